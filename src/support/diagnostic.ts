@@ -1,0 +1,53 @@
+import type { Span } from "./source.js";
+
+/** `runtime` is a failure of the running program, `unsupported` valid Dex that we cannot compile, `internal` our bug. */
+export type ErrorCode =
+  | "syntax"
+  | "unbound-name"
+  | "redefinition"
+  | "type-mismatch"
+  | "ambiguous-type"
+  | "irreducible-type"
+  | "escape"
+  | "effect"
+  | "pattern"
+  | "missing-instance"
+  | "overlapping-instances"
+  | "instance"
+  | "not-index-set"
+  | "not-data"
+  | "literal-range"
+  | "export"
+  | "limit"
+  | "runtime"
+  | "unsupported"
+  | "internal";
+
+export type Note = { readonly text: string; readonly span?: Span };
+
+export type Diagnostic = {
+  readonly code: ErrorCode;
+  readonly message: string;
+  readonly span: Span;
+  readonly notes: readonly Note[];
+};
+
+/** Abandons the work on one source block; the other blocks go on. */
+export class CompileError extends Error {
+  readonly diagnostic: Diagnostic;
+
+  constructor(code: ErrorCode, span: Span, message: string, notes: readonly Note[] = []) {
+    super(message);
+    this.diagnostic = { code, message, span, notes };
+  }
+}
+
+/** The diagnostic for anything thrown while working on the code at `span`. */
+export function diagnosticOf(thrown: unknown, span: Span): Diagnostic {
+  if (thrown instanceof CompileError) return thrown.diagnostic;
+  if (thrown instanceof RangeError && /call stack/.test(thrown.message)) {
+    return { code: "limit", message: "this code is nested too deeply to compile", span, notes: [] };
+  }
+  const detail = thrown instanceof Error ? (process.env.DEX2C_DEBUG && thrown.stack) || thrown.message : String(thrown);
+  return { code: "internal", message: detail, span, notes: [{ text: "this is a bug in dex2c, not in your program" }] };
+}
