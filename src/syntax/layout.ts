@@ -32,8 +32,9 @@ export function layOut(tokens: readonly Token[]): LaidOut {
     layout.finish();
     return { tokens: layout.output };
   } catch (error) {
-    if (error instanceof CompileError) return { tokens: layout.output, error };
-    throw error;
+    if (!(error instanceof CompileError)) throw error;
+    // A faulty line may have closed blocks too early, and those must not be judged.
+    return { tokens: layout.output.slice(0, layout.output.findLastIndex(({ text }) => text !== "") + 1), error };
   }
 }
 

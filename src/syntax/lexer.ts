@@ -34,7 +34,8 @@ const words = moo.compile({
 
 const BLOCK_OPENERS: readonly (readonly [TokenType, RegExp])[] = [
   ["symbol", /:export(?!\S)[ \t]*[^\s(]*/y],
-  ["command", /:[A-Za-z]+/y],
+  ["command", /:(?:p|t|html)(?![A-Za-z])/y],
+  ["invalid", /:[A-Za-z]+/y],
   ["attribute", /@[A-Za-z]+/y],
   ["measure", /%(?:time|bench|passes)\b[^\r\n]*/y],
 ];
@@ -111,6 +112,9 @@ export function lexicalError({ text, span }: Token): CompileError {
   if (text === "`") return syntaxError(span, "backquotes must enclose one name, with no spaces");
   if (text === "#") return syntaxError(span, "`#` must be followed by a label", "a comment starts with `--`");
   if (text === "%") return syntaxError(span, "`%` is not an operator", "for a remainder, write `mod a b`");
+  if (text.startsWith(":")) {
+    return syntaxError(span, `unknown command \`${text}\``, "the commands are `:p`, `:t`, `:html` and `:export`");
+  }
   if (text.startsWith("_")) return syntaxError(span, "a name cannot start with `_`", "`_` alone ignores a value");
   if (text.startsWith("--o")) {
     return syntaxError(span, "`--o` is the linear arrow, so this is not a comment", "put a space after `--`");

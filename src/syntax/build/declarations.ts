@@ -26,12 +26,6 @@ type Methods = Group<Labelled<Expr>>;
 type ConstructorField = Constructor["fields"][number];
 type Where = Token | null;
 
-const COMMANDS: ReadonlyMap<string, "print" | "type" | "html"> = new Map([
-  [":p", "print"],
-  [":t", "type"],
-  [":html", "html"],
-]);
-
 export function group<T>([, [items], close]: [Token, [List<T>], Token]): Group<T> {
   return { items: toArray(items), end: close.span };
 }
@@ -50,9 +44,8 @@ export function measure([line, measured, end]: [Token, Item | Unresolved, Token]
 }
 
 export function command([{ text, span }, value]: [Token, Expr]): Item {
-  const command = COMMANDS.get(text);
-  if (command !== undefined) return { kind: "command", command, value, span: joinSpans(span, value.span) };
-  throw syntaxError(span, `unknown command \`${text}\``, "the commands are `:p`, `:t`, `:html` and `:export`");
+  const command = text === ":p" ? "print" : text === ":t" ? "type" : "html";
+  return { kind: "command", command, value, span: joinSpans(span, value.span) };
 }
 
 export function exported([{ text, span }, value]: [Token, Expr]): Item {

@@ -1,8 +1,8 @@
 // Grammar actions for patterns and binders.
 //
 // The start of a statement is read both as a pattern and as an expression until one
-// fails, so an action here must not throw: `(f x)` is no pattern, but may be a good expression. A faulty pattern
-// is reported later, when the enclosing rule builds it.
+// fails, and `(f x)` is no pattern but a good expression. So patterns are built, and their faults found, only
+// when the enclosing rule ends.
 import { at } from "../../support/assert.js";
 import { joinSpans, type Span } from "../../support/source.js";
 import type { Labelled, Name, Pattern } from "../ast.js";
