@@ -1,0 +1,138 @@
+import fs from "node:fs";
+import yargs from "yargs";
+import type { BackendStage } from "../backend.js";
+import { defined } from "../support/assert.js";
+import { SetupError } from "../support/setup-error.js";
+
+export type Stage = "syntax" | "core" | BackendStage;
+
+/** A record, so that `tsc` keeps it in step with the back end, which `--help` need not load. */
+const STAGES: Readonly<Record<Stage, null>> = {
+  syntax: null,
+  core: null,
+  flat: null,
+  optimised: null,
+  imperative: null,
+  scheduled: null,
+};
+
+type Common = { readonly float: 32 | 64 };
+export type CompileCall = Common & { readonly file: string; readonly output?: string; readonly emit?: Stage };
+export type CheckCall = Common & { readonly files: readonly string[] };
+export type RunCall = Common & { readonly file: string; readonly transcript: boolean };
+export type TestCall = Common & { readonly files: readonly string[]; readonly update: boolean };
+
+export type Call =
+  /** `--help` or `--version`. */
+  | { readonly command: "show"; readonly text: string }
+  | ({ readonly command: "compile" } & CompileCall)
+  | ({ readonly command: "check" } & CheckCall)
+  | ({ readonly command: "run" } & RunCall)
+  | ({ readonly command: "test" } & TestCall);
+
+const FILE = { type: "string", describe: "A Dex source file" } as const;
+const FILES = { type: "string", array: true, describe: "Dex source files" } as const;
+
+function wrongCall(message: string): SetupError {
+  return new SetupError(`${message}\nRun \`dex2c --help\` for the commands and options.`);
+}
+
+/** Of an option that is given twice, the last counts. */
+function last<T>(value: T | T[]): T {
+  return Array.isArray(value) ? (value.at(-1) as T) : value;
+}
+
+function version(): string {
+  const manifest: { version: string } = JSON.parse(
+    fs.readFileSync(new URL("../../package.json", import.meta.url), "utf8"),
+  );
+  return manifest.version;
+}
+
+export async function parseCall(args: readonly string[]): Promise<Call> {
+  let call: Call | undefined;
+  const required = <T extends string | string[]>(input: T | undefined): T => {
+    if (input === undefined || input.length === 0) throw wrongCall("no input file was given");
+    return input;
+  };
+
+  await yargs()
+    .scriptName("dex2c")
+    .locale("en")
+    .parserConfiguration({ "dot-notation": false, "boolean-negation": false, "parse-positional-numbers": false })
+    .usage("Compiles Dex to readable, parallel C.")
+    .option("float", {
+      choices: [32, 64] as const,
+      default: 32 as const,
+      requiresArg: true,
+      coerce: last<32 | 64>,
+      describe: "The width of Float",
+    })
+    .command(
+      "$0 [file]",
+      "Compile to C, in the folder that -o names",
+      (command) =>
+        command
+          .positional("file", FILE)
+          .option("output", {
+            alias: "o",
+            type: "string",
+            requiresArg: true,
+            coerce: last<string>,
+            describe: "The folder for the C files",
+          })
+          .option("emit", {
+            choices: Object.keys(STAGES) as Stage[],
+            requiresArg: true,
+            coerce: last<Stage>,
+            describe: "Print the program at this stage",
+          }),
+      ({ file, output, emit, float = 32 }) => {
+        call = { command: "compile", file: required(file), output, emit, float };
+        if (output === "" || (output === undefined && emit === undefined)) {
+          throw wrongCall(`name a folder for the C files (\`dex2c ${file} -o out/\`), or use \`dex2c run ${file}\``);
+        }
+      },
+    )
+    .command(
+      "run [file]",
+      "Compile with $CC, run, and print the results",
+      (command) =>
+        command.positional("file", FILE).option("transcript", {
+          type: "boolean",
+          describe: "Print the source with each result under its block, going on after errors",
+        }),
+      ({ file, transcript = false, float = 32 }) => {
+        call = { command: "run", file: required(file), transcript, float };
+      },
+    )
+    .command(
+      "test [files..]",
+      "Compare results with the recorded `> ` lines",
+      (command) =>
+        command
+          .positional("files", FILES)
+          .option("update", { type: "boolean", describe: "Rewrite the lines that differ" }),
+      ({ files, update = false, float = 32 }) => {
+        call = { command: "test", files: required(files), update, float };
+      },
+    )
+    .command(
+      "check [files..]",
+      "Parse and check types only",
+      (command) => command.positional("files", FILES),
+      ({ files, float = 32 }) => {
+        call = { command: "check", files: required(files), float };
+      },
+    )
+    .version(version())
+    .alias("help", "h")
+    .strict()
+    .fail((message, error) => {
+      throw error instanceof SetupError ? error : wrongCall(message ?? error.message);
+    })
+    .parseAsync([...args], {}, (_error: Error | undefined, _parsed: unknown, text: string) => {
+      if (text !== "") call = { command: "show", text };
+    });
+  return defined(call, "command");
+}

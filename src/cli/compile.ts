@@ -1,0 +1,41 @@
+import type { Diagnostic } from "../support/diagnostic.js";
+import type { SourceFile } from "../support/source.js";
+import type { CompileCall } from "./arguments.js";
+import { readInput } from "./input.js";
+import { writeOutput } from "./output.js";
+import { report, Status } from "./report.js";
+
+function print(text: string): void {
+  process.stdout.write(text === "" || text.endsWith("\n") ? text : `${text}\n`);
+}
+
+async function emitSyntax(source: SourceFile): Promise<readonly Diagnostic[]> {
+  const blocks = (await import("../syntax/parse.js")).parseFile(source);
+  print((await import("../syntax/print.js")).printSyntax(blocks));
+  return blocks.flatMap((block) => (block.kind === "invalid" ? block.diagnostic : []));
+}
+
+async function emitCore(source: SourceFile, float: 32 | 64): Promise<readonly Diagnostic[]> {
+  const { checkSource, errorsOf, programOf } = await import("../frontend.js");
+  const blocks = checkSource(source, { float });
+  print((await import("../core/print.js")).printProgram(programOf(blocks)));
+  return errorsOf(blocks);
+}
+
+export async function compileFile({ file, output, emit, float }: CompileCall): Promise<Status> {
+  const { source } = readInput(file);
+  const isEarly = emit === "syntax" || emit === "core";
+  if (isEarly) {
+    const diagnostics = await (emit === "syntax" ? emitSyntax(source) : emitCore(source, float));
+    if (output === undefined) return report(diagnostics);
+  }
+
+  const { compileSource } = await import("../compile.js");
+  const dump = emit === undefined || isEarly ? undefined : { stage: emit, write: print };
+  const { stem, generated, diagnostics } = compileSource(source, { float, dump });
+  if (diagnostics.length > 0 || output === undefined) return report(diagnostics);
+
+  writeOutput(output, stem, generated.files);
+  for (const { name, reason } of generated.skipped) process.stderr.write(`${file}: skipped \`${name}\`: ${reason}\n`);
+  return Status.ok;
+}

@@ -1,0 +1,22 @@
+import { compileSource } from "../compile.js";
+import { errorsOf } from "../frontend.js";
+import { buildAndRun } from "../run/run.js";
+import { transcriptOf } from "../run/transcript.js";
+import type { RunCall } from "./arguments.js";
+import { readInput } from "./input.js";
+import { report, Status } from "./report.js";
+
+export async function runFile({ file, transcript, float }: RunCall): Promise<Status> {
+  const { source } = readInput(file);
+  const compilation = compileSource(source, { float, purpose: "run" });
+  if (!transcript && compilation.diagnostics.length > 0) return report(compilation.diagnostics);
+
+  const stream = transcript ? undefined : (bytes: Uint8Array): void => void process.stdout.write(bytes);
+  const { results, fault, stderr } = await buildAndRun(compilation, { stream });
+  if (transcript) process.stdout.write(transcriptOf(source, results));
+  if (stderr !== "") process.stderr.write(`${stderr}\n`);
+
+  const errors = errorsOf(results);
+  report([...(transcript ? [] : errors), ...(fault ? [fault] : [])]);
+  return errors.length > 0 || fault !== undefined ? Status.fault : Status.ok;
+}

@@ -1,0 +1,54 @@
+// The package's API.
+import type { OutputFile } from "./backend.js";
+import { compileSource } from "./compile.js";
+import type { ErrorCode } from "./support/diagnostic.js";
+import { decodeText } from "./support/encoding.js";
+import { renderDiagnostic } from "./support/render.js";
+import { positionOf } from "./support/source.js";
+
+export type { ErrorCode, OutputFile };
+
+export type Options = {
+  /** Names the source in messages, and gives the output files their stem; `main.dx` unless given. */
+  readonly fileName?: string;
+  /** The width of `Float`; 32 unless given. */
+  readonly float?: 32 | 64;
+};
+
+export type Problem = {
+  readonly code: ErrorCode;
+  readonly message: string;
+  readonly fileName: string;
+  /** Both count from 1. */
+  readonly line: number;
+  readonly column: number;
+  /** As the command line prints it, with the source line and notes. */
+  readonly text: string;
+};
+
+export type Result = {
+  /** Empty if there are errors. */
+  readonly files: readonly OutputFile[];
+  readonly errors: readonly Problem[];
+  /** The functions that a file without `:export` does not export. */
+  readonly skipped: readonly { readonly name: string; readonly reason: string }[];
+};
+
+/** Compiles Dex, as text or as a file's bytes, to C. It writes nothing, and a faulty program does not make it throw. */
+export function compile(source: string | Uint8Array, { fileName = "main.dx", float = 32 }: Options = {}): Result {
+  if (float !== 32 && float !== 64) throw new RangeError(`float must be 32 or 64, not ${JSON.stringify(float)}`);
+  const { text } = decodeText(typeof source === "string" ? Buffer.from(source) : source);
+  const { generated, diagnostics } = compileSource({ name: fileName, text, library: false }, { float });
+  const errors = diagnostics.map(
+    (diagnostic): Problem => ({
+      code: diagnostic.code,
+      message: diagnostic.message,
+      fileName: diagnostic.span.file.name,
+      ...positionOf(diagnostic.span),
+      text: renderDiagnostic(diagnostic),
+    }),
+  );
+  return errors.length > 0
+    ? { files: [], errors, skipped: [] }
+    : { files: generated.files, errors, skipped: generated.skipped };
+}

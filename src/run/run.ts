@@ -1,0 +1,148 @@
+// Builds and runs a compiled file, and gives each source block its result.
+import type { Compilation } from "../compile.js";
+import type { Unit } from "../core/ir.js";
+import type { Diagnostic } from "../support/diagnostic.js";
+import { decodeBytes } from "../support/encoding.js";
+import type { Span } from "../support/source.js";
+import type { SourceBlock } from "../syntax/ast.js";
+import { type Exit, runSteps } from "./process.js";
+import { type BuildOptions, RejectedCode, withExecutable } from "./toolchain.js";
+
+export type BlockResult = {
+  readonly block: SourceBlock;
+  /** What it printed, before any error. */
+  readonly output: string;
+  readonly diagnostic?: Diagnostic;
+  readonly consequent?: boolean;
+};
+
+export type Run = {
+  /** One for each block of the file. */
+  readonly results: readonly BlockResult[];
+  /** A failure that belongs to no block. The results are then incomplete. */
+  readonly fault?: Diagnostic;
+  readonly stderr: string;
+};
+
+export type RunOptions = {
+  /** Added to the program's environment. */
+  readonly env?: Readonly<Record<string, string>>;
+  /** Receives the output as it appears, in place of `results`; the run then stops at its first error. */
+  readonly stream?: (bytes: Uint8Array) => void;
+};
+
+export type Runner = (options?: RunOptions) => Promise<Run>;
+
+const OUR_FAULT = "this is a bug in dex2c, not in your program";
+const CRASHES = new Set(["SIGSEGV", "SIGBUS", "SIGILL", "SIGFPE", "SIGABRT", "SIGTRAP"]);
+const QUOTED_LINES = 40;
+
+/** The compilation's purpose must be `run`. Throws a `SetupError` if there is no working C compiler. */
+export function buildAndRun(compilation: Compilation, options: BuildOptions & RunOptions = {}): Promise<Run> {
+  return withProgram(compilation, options, (run) => run(options));
+}
+
+/** Builds once, for any number of runs. */
+export async function withProgram<T>(
+  compilation: Compilation,
+  options: BuildOptions,
+  use: (run: Runner) => Promise<T>,
+): Promise<T> {
+  const { generated, stem, source } = compilation;
+  const runnerOf = (executable: string | undefined, fault?: Diagnostic): Runner => {
+    return (runOptions = {}) => execute({ ...compilation, fault }, executable, runOptions);
+  };
+  if (generated.steps.length === 0) return use(runnerOf(undefined, compilation.fault));
+  try {
+    return await withExecutable(generated.files, `${stem}_main.c`, options, (executable) => use(runnerOf(executable)));
+  } catch (thrown) {
+    if (!(thrown instanceof RejectedCode)) throw thrown;
+    const span = { file: source, start: 0, end: 0 };
+    return use(runnerOf(undefined, internal(span, "the C compiler refused the generated code", thrown.message)));
+  }
+}
+
+async function execute(compilation: Compilation, executable: string | undefined, options: RunOptions): Promise<Run> {
+  const { blocks, generated, source, fault } = compilation;
+  const { steps, errors } = generated;
+  const { stream, env } = options;
+  const outputs = new Map<Unit, string>();
+  const failures = new Map<Unit, Diagnostic>();
+  let finished = 0;
+
+  // The types that `:t` gives come from the compiler, and go between the program's own lines.
+  let streamed = 0;
+  const streamTypes = (): void => {
+    for (const next = steps[finished]; streamed < blocks.length; streamed++) {
+      const { unit, output } = blocks[streamed] ?? {};
+      if (unit !== undefined && unit === next) return;
+      if (output !== undefined) stream?.(Buffer.from(asLines(output)));
+    }
+  };
+
+  let exit: Exit = { stderr: "" };
+  if (fault === undefined) streamTypes();
+  if (executable !== undefined) {
+    exit = await runSteps(executable, env, {
+      output(bytes) {
+        const step = steps[finished];
+        if (stream !== undefined) stream(Buffer.from(bytes, "latin1"));
+        else if (step !== undefined) outputs.set(step, (outputs.get(step) ?? "") + bytes);
+      },
+      finish(status) {
+        const step = steps[finished++];
+        if (step !== undefined && status !== 0) {
+          failures.set(
+            step,
+            errors.get(status) ?? internal(step.span, `the program gave the unknown status ${status}`),
+          );
+          if (stream !== undefined) return false;
+        }
+        streamTypes();
+        return true;
+      },
+    });
+  }
+
+  const hasEnded = exit.signal !== undefined || exit.status !== undefined;
+  const [interrupted, ...unreached] = hasEnded ? steps.slice(finished) : [];
+  const isUnexplained = exit.signal !== undefined || (hasEnded && exit.status !== 0 && failures.size === 0);
+  if (interrupted !== undefined) failures.set(interrupted, abnormalEnd(interrupted.span, exit));
+  const late =
+    interrupted === undefined && isUnexplained ? abnormalEnd({ file: source, start: 0, end: 0 }, exit) : undefined;
+
+  const skipped = new Set(unreached);
+  const results = blocks.map(({ block, unit, output = "", diagnostic, consequent }): BlockResult => {
+    if (unit !== undefined && skipped.has(unit)) {
+      const message = "this was not run, because the program ended early";
+      return {
+        block,
+        output: "",
+        diagnostic: { code: "internal", message, span: unit.span, notes: [] },
+        consequent: true,
+      };
+    }
+    const printed = decodeBytes((unit && outputs.get(unit)) ?? "") + asLines(output);
+    return { block, output: stream ? "" : printed, diagnostic: diagnostic ?? (unit && failures.get(unit)), consequent };
+  });
+  return { results, fault: fault ?? late, stderr: interrupted || late ? "" : exit.stderr };
+}
+
+function asLines(text: string): string {
+  return text === "" || text.endsWith("\n") ? text : `${text}\n`;
+}
+
+function internal(span: Span, message: string, said = "", blame = OUR_FAULT): Diagnostic {
+  const quoted = said.trim().split("\n").slice(0, QUOTED_LINES).join("\n");
+  return { code: "internal", message, span, notes: [...(quoted ? [{ text: quoted }] : []), { text: blame }] };
+}
+
+function abnormalEnd(span: Span, { signal, status, stderr }: Exit): Diagnostic {
+  if (signal === undefined) return internal(span, `the program ended unexpectedly, with status ${status}`, stderr);
+  const message = `the program was killed by ${signal}`;
+  if (CRASHES.has(signal)) {
+    return internal(span, message, stderr, "unless an `unsafe...` function was misused, this is a bug in dex2c");
+  }
+  const notes = signal === "SIGKILL" ? [{ text: "the system does this when it runs out of memory" }] : [];
+  return { code: "runtime", message, span, notes };
+}

@@ -1,0 +1,96 @@
+// Builds generated C with the user's C compiler, in a folder that does not outlive the run.
+import fs from "node:fs";
+import os from "node:os";
+import path from "node:path";
+import { execa } from "execa";
+import { onExit } from "signal-exit";
+import type { OutputFile } from "../backend.js";
+import { attempt, reasonOf, SetupError } from "../support/setup-error.js";
+
+export type BuildOptions = {
+  /** The compiler, perhaps with flags; `$CC` or gcc unless given. */
+  readonly cc?: string;
+  /** These follow the default flags and `$CFLAGS`, and so override them. */
+  readonly cflags?: readonly string[];
+};
+
+/** A compiler that works refused the generated code. */
+export class RejectedCode extends Error {}
+
+const DEFAULT_FLAGS = ["-std=c11", "-O3"];
+const PROBE = "#include <math.h>\n#ifdef _OPENMP\n#include <omp.h>\n#endif\nint main(void) { return 0; }\n";
+
+/** Builds `mainName` among `files`, and removes everything once `use` is done or the process ends. */
+export async function withExecutable<T>(
+  files: readonly OutputFile[],
+  mainName: string,
+  options: BuildOptions,
+  use: (executable: string) => Promise<T>,
+): Promise<T> {
+  const action = `write to the temporary folder ${os.tmpdir()}`;
+  const folder = attempt(action, () => fs.mkdtempSync(path.resolve(os.tmpdir(), "dex2c-")));
+  const remove = (): void => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  const forget = onExit(remove);
+  try {
+    for (const { name, text } of files) attempt(action, () => fs.writeFileSync(path.join(folder, name), text));
+    return await use(await build(path.join(folder, mainName), options));
+  } finally {
+    forget();
+    remove();
+  }
+}
+
+/** Only a failure costs more than one run: an empty program then shows whether the compiler or the code is at fault. */
+async function build(source: string, options: BuildOptions): Promise<string> {
+  const folder = path.dirname(source);
+  const executable = path.join(folder, "program");
+  const complaintAbout = (file: string, openMP: boolean): Promise<string | undefined> =>
+    runCompiler([...commandOf(options, openMP), file, "-o", executable, "-lm"], folder);
+
+  let complaint = await complaintAbout(source, true);
+  if (complaint === undefined) return executable;
+
+  const probe = path.join(folder, "probe.c");
+  fs.writeFileSync(probe, PROBE);
+  if ((await complaintAbout(probe, true)) !== undefined) {
+    const broken = await complaintAbout(probe, false);
+    if (broken !== undefined) {
+      const command = commandOf(options, false).join(" ");
+      throw new SetupError(`\`${command}\` cannot build even an empty C program; check CC and CFLAGS\n${broken}`);
+    }
+    complaint = await complaintAbout(source, false);
+  }
+  if (complaint !== undefined) throw new RejectedCode(complaint);
+  return executable;
+}
+
+/** Our flags go before any in `$CC`, so that the user's win, but after a launcher such as `ccache gcc`. */
+function commandOf({ cc = process.env.CC?.trim() || "gcc", cflags = [] }: BuildOptions, openMP: boolean): string[] {
+  const words = cc.includes(path.sep) && fs.existsSync(cc) ? [cc] : wordsOf(cc);
+  const firstFlag = words.findIndex((word) => word.startsWith("-"));
+  words.splice(firstFlag < 0 ? words.length : firstFlag, 0, ...DEFAULT_FLAGS, ...(openMP ? ["-fopenmp"] : []));
+  return [...words, ...wordsOf(process.env.CFLAGS ?? ""), ...cflags];
+}
+
+/** Splits at spaces, with a shell's quotes and backslashes, but expands nothing. */
+function wordsOf(text: string): string[] {
+  const words = text.match(/(?:"[^"]*"|'[^']*'|\\.|\S)+/g) ?? [];
+  return words.map((word) => word.replace(/"([^"]*)"|'([^']*)'|\\(.)/g, "$1$2$3"));
+}
+
+/** What the compiler said, if it failed. */
+async function runCompiler([program = "", ...args]: readonly string[], folder: string): Promise<string | undefined> {
+  const result = await execa(program, args, { reject: false, all: true, stdin: "ignore", env: { TMPDIR: folder } });
+  if (!result.failed) return undefined;
+  if (result.signal !== undefined) throw new SetupError(`the C compiler \`${program}\` was killed by ${result.signal}`);
+  if (result.code === "ENOENT") {
+    throw new SetupError(
+      `cannot find the C compiler \`${program}\`, which running a program needs\n` +
+        "Install gcc (`apt install gcc`, `dnf install gcc`, `xcode-select --install`), or set CC to another compiler.",
+    );
+  }
+  if (result.cause instanceof Error) {
+    throw new SetupError(`cannot start the C compiler \`${program}\`: ${reasonOf(result.cause)}`);
+  }
+  return result.all?.replaceAll(folder + path.sep, "") ?? "";
+}
