@@ -22,7 +22,8 @@ export function project(files = {}) {
   for (const [name, content] of Object.entries(files)) write(name, content);
   const settings = (env) => ({
     cwd: folder,
-    env: { TMPDIR: at("tmp"), CC: "", CFLAGS: "", ...env },
+    // uvu sets FORCE_COLOR, which makes Node print a warning where NO_COLOR is set too.
+    env: { FORCE_COLOR: undefined, TMPDIR: at("tmp"), CC: "", CFLAGS: "", ...env },
     reject: false,
     stripFinalNewline: false,
   });
