@@ -1,5 +1,5 @@
 // States and accumulators. Reading gives an immutable snapshot, so no later write can show through it.
-import { at, zip } from "../support/assert.js";
+import { assert, at, zip } from "../support/assert.js";
 import type { IndexSets } from "./index-sets.js";
 import { call, expect, PLACEHOLDER, pair, type Reference, type Value, type Values } from "./value.js";
 
@@ -54,30 +54,15 @@ export function newAccumulator(monoid: Monoid, content: Value, sets: IndexSets):
     read: () => cell.read(),
     indexSet: () => cell.indexSet(),
     write(value: Value): void {
+      assert(levels >= 0, "an update of only part of a monoid's element");
       if (levels === 0) cell.write(sets.materialise(call(monoid.operation, cell.read(), value)));
       else for (const [position, part] of partsOf(value).entries()) this.part(position).write(part);
     },
-    part(position: number): Reference {
-      return levels === 0 ? component(this, monoid.unit, position) : accumulator(cell.part(position), levels - 1);
-    },
+    part: (position: number) => accumulator(cell.part(position), levels - 1),
   });
 
   const levels = tableDepth(content) - tableDepth(monoid.type);
   return accumulator(new Cell(empty(content, levels)), levels);
-}
-
-/** A part of one element of the monoid: to add to it is to add a whole whose other parts are the unit's. */
-function component(whole: Reference, unit: Value, position: number): Reference {
-  const ownUnit = at(partsOf(unit), position);
-  return {
-    kind: "reference",
-    read: () => at(partsOf(whole.read()), position),
-    indexSet: () => expect(ownUnit, "table").type.from,
-    write: (value: Value) => whole.write(withParts(unit, partsOf(unit).with(position, value))),
-    part(inner: number): Reference {
-      return component(this, ownUnit, inner);
-    },
-  };
 }
 
 function tableDepth(type: Value): number {
