@@ -1,0 +1,54 @@
+// What the functions of one C file share: its names, error codes, constants and called functions.
+import type { Callee } from "../flat/ir.js";
+import type { Variable } from "../imp/ir.js";
+import { defined } from "../support/assert.js";
+import type { Failure } from "../support/failure.js";
+import { positionOf } from "../support/source.js";
+import { NameScope } from "./names.js";
+
+export type ErrorCode = {
+  readonly name: string;
+  readonly code: number;
+  readonly place: string;
+  readonly failure: Failure;
+};
+
+/** How a function is called. */
+export type Convention = { readonly name: string; readonly fails: boolean; readonly usesHeap: boolean };
+
+const ERROR_NAMES: Record<Failure["kind"], string> = {
+  index: "BAD_INDEX",
+  division: "DIVISION_BY_ZERO",
+  size: "BAD_SIZE",
+  memory: "OUT_OF_MEMORY",
+  case: "NO_MATCH",
+  raised: "ERROR",
+  dependency: "UNDEFINED",
+};
+
+export class CFile {
+  readonly names = new NameScope();
+  readonly errors = new Map<string, ErrorCode>();
+  readonly globals = new Map<Variable, string>();
+  readonly conventions = new Map<Callee, Convention>();
+
+  constructor(private readonly sourceName: string) {}
+
+  errorName(failure: Failure): string {
+    const { line, column } = positionOf(failure.span);
+    const place = `${this.sourceName}:${line}:${column}`;
+    const key = `${place} ${failure.message}`;
+    const error = this.errors.get(key) ?? {
+      name: this.names.fresh(`${ERROR_NAMES[failure.kind]}_AT_LINE_${line}`),
+      code: this.errors.size + 1,
+      place,
+      failure,
+    };
+    this.errors.set(key, error);
+    return error.name;
+  }
+
+  conventionOf(callee: Callee): Convention {
+    return defined(this.conventions.get(callee), `function ${callee.name}`);
+  }
+}

@@ -1,0 +1,264 @@
+// Prints a function's statements.
+//
+// Note [Failure]. Outside a parallel loop a failure returns. Inside one it cannot, so it records its code in
+// the loop's `status`, a reduction variable, and skips to the end of the iteration; the function returns after the loop.
+import { index, integerOf, prim, scalarOf } from "../imp/build.js";
+import type { Expr, For, Pragma, Statement, Variable } from "../imp/ir.js";
+import { allStatements, declaredBy } from "../imp/traverse.js";
+import { isFloat, type ReductionOp, type Scalar } from "../scalar/scalar.js";
+import { at, defined, unreachable } from "../support/assert.js";
+import type { Failure } from "../support/failure.js";
+import { ExpressionPrinter, wraps } from "./expressions.js";
+import type { CFile } from "./file.js";
+import { NameScope } from "./names.js";
+import { render } from "./templates.js";
+import { C_TYPES, cString } from "./text.js";
+
+/** The parallel loop around a statement. `depth` counts the loops in between, or is negative above the last collapsed loop. */
+type Region = { readonly status: string; readonly depth: number; readonly label: () => string };
+
+type Of<K extends Statement["kind"]> = Extract<Statement, { kind: K }>;
+
+const UPDATE_OPERATORS: Record<ReductionOp, string> = { add: "+", mul: "*", and: "&", or: "|" };
+
+function reductionOperator(op: ReductionOp, scalar: Scalar): string {
+  return UPDATE_OPERATORS[op].repeat(scalar === "bool" ? 2 : 1);
+}
+
+export function mayFail(statement: Statement, file: CFile): boolean {
+  if (statement.kind === "call") return file.conventionOf(statement.callee).fails;
+  return statement.kind === "fail" || (statement.kind === "allocate" && statement.storage !== "stack");
+}
+
+export function declaration(variable: Variable, name: string, qualifier = ""): string {
+  const type = C_TYPES[variable.scalar];
+  if (variable.form === "value") return `${type} ${name}`;
+  return `${variable.form === "view" || variable.form === "input" ? "const " : ""}${type} *${qualifier}${name}`;
+}
+
+export class StatementPrinter {
+  private readonly names = new Map<Variable, string>();
+  private readonly expressions = new ExpressionPrinter((variable) => this.nameOf(variable));
+  private readonly print = this.expressions.print;
+  /** Labels belong to the whole function. */
+  private readonly labels = new NameScope(new NameScope());
+  private scope: NameScope;
+
+  /** `heap` is the pointer to the function's heap, if it has one; `ownsHeap` if a failure must free it. */
+  constructor(
+    private readonly file: CFile,
+    private readonly outOfMemory: Failure,
+    private readonly ownsHeap: boolean,
+  ) {
+    this.scope = new NameScope(file.names);
+    this.scope.claim("heap");
+  }
+
+  nameOf(variable: Variable): string {
+    return defined(this.file.globals.get(variable) ?? this.names.get(variable), `name of ${variable.hint.text}`);
+  }
+
+  bind(variable: Variable): string {
+    this.names.set(variable, this.scope.fresh(variable.hint.text));
+    return this.nameOf(variable);
+  }
+
+  block(statements: readonly Statement[], region?: Region): string {
+    return this.nested(() => statements.map((statement) => this.statement(statement, region)).join("\n"));
+  }
+
+  private get heap(): string {
+    return this.ownsHeap ? "&heap" : "heap";
+  }
+
+  private nested<T>(build: () => T): T {
+    const outer = this.scope;
+    this.scope = new NameScope(outer);
+    const built = build();
+    this.scope = outer;
+    return built;
+  }
+
+  private leave(code: string, region: Region | undefined): string {
+    if (region === undefined) return this.ownsHeap ? `return dex_abandon(&heap, ${code});` : `return ${code};`;
+    return `${region.status} = ${code};\n${region.depth === 0 ? "continue" : `goto ${region.label()}`};`;
+  }
+
+  /** A short `if` takes one line. */
+  private guard(condition: string, body: string): string {
+    return body.includes("\n") || condition.length + body.length > 90
+      ? render("branch", { arms: [{ condition, body }] })
+      : `if (${condition}) ${body}`;
+  }
+
+  private statement(statement: Statement, region: Region | undefined): string {
+    const { print } = this;
+    switch (statement.kind) {
+      case "define": {
+        const { variable } = statement;
+        const value = print(statement.value);
+        return `${variable.form === "value" ? "const " : ""}${declaration(variable, this.bind(variable))} = ${value};`;
+      }
+      case "declare": {
+        const value = statement.value ? ` = ${print(statement.value)}` : "";
+        return `${declaration(statement.variable, this.bind(statement.variable))}${value};`;
+      }
+      case "assign": {
+        const { place, value } = statement;
+        const isBox = place.variable.scalar === "box" && (place.kind === "element" || place.variable.form === "value");
+        return isBox
+          ? `dex_set_box(${print({ kind: "address", place })}, ${print(value)});`
+          : `${print(place)} = ${print(value)};`;
+      }
+      case "update":
+        return this.update(statement);
+      case "allocate":
+        return this.allocate(statement, region);
+      case "release":
+        return `dex_release(${this.nameOf(statement.variable)});`;
+      case "copy": {
+        const operands = [statement.to, statement.from, statement.count].map(print).join(", ");
+        return statement.scalar === "box"
+          ? `dex_copy_boxes(${operands});`
+          : `dex_copy(${operands}, sizeof(${C_TYPES[statement.scalar]}));`;
+      }
+      case "for":
+        return statement.pragma?.threads
+          ? this.parallelLoop(statement)
+          : this.loop(statement, region && { ...region, depth: region.depth + 1 });
+      case "loop":
+        return render("loop", {
+          head: "while (true)",
+          body: this.block(statement.body, region && { ...region, depth: region.depth + 1 }),
+        });
+      case "break":
+        return "break;";
+      case "if":
+        return this.branch(statement, region);
+      case "ordered":
+        return this.ordered(statement, defined(region, "parallel loop"));
+      case "call":
+        return this.call(statement, region);
+      case "fail":
+        return this.leave(this.file.errorName(statement.failure), region);
+      case "print": {
+        const scalar = scalarOf(statement.item);
+        const name = { raw: "byte", quoted: "character", number: isFloat(scalar) ? scalar : "integer" }[
+          statement.format
+        ];
+        return `dex_print_${name}(${print(statement.item)});`;
+      }
+      case "text":
+        return `dex_print_text(${cString(statement.text)});`;
+      default:
+        return unreachable(statement);
+    }
+  }
+
+  private update({ place, op, value }: Of<"update">): string {
+    const { scalar } = place.variable;
+    const isPlain = scalar !== "bool" && scalar !== "u8" && (!wraps(scalar) || op === "and" || op === "or");
+    if (isPlain) return `${this.print(place)} ${UPDATE_OPERATORS[op]}= ${this.print(value)};`;
+    return `${this.print(place)} = ${this.print(prim(op, place, value))};`;
+  }
+
+  private allocate({ variable, count, storage }: Of<"allocate">, region: Region | undefined): string {
+    const [type, size] = [C_TYPES[variable.scalar], this.print(count)];
+    const name = this.bind(variable);
+    // C has no empty arrays.
+    if (storage === "stack") return integerOf(count) === 0n ? `${type} ${name}[1] = {0};` : `${type} ${name}[${size}];`;
+    const memory =
+      variable.scalar === "box"
+        ? `dex_alloc_boxes(${this.heap}, ${size})`
+        : `(${type} *)dex_alloc(${this.heap}, ${size}, sizeof(${type}))`;
+    return `${declaration(variable, name)} = ${memory};\n${this.guard(`!${name}`, this.leave(this.file.errorName(this.outOfMemory), region))}`;
+  }
+
+  private call({ callee, args }: Of<"call">, region: Region | undefined): string {
+    const { name, fails, usesHeap } = this.file.conventionOf(callee);
+    const call = `${name}(${[...(usesHeap ? [this.heap] : []), ...args.map(this.print)].join(", ")})`;
+    if (!fails) return `${call};`;
+    const error = this.scope.fresh("error");
+    return `const int ${error} = ${call};\n${this.guard(error, this.leave(error, region))}`;
+  }
+
+  private branch(statement: Of<"if">, region: Region | undefined): string {
+    const arms: { condition: string; body: string }[] = [];
+    let rest: readonly Statement[] = [statement];
+    for (let next = rest[0]; rest.length === 1 && next?.kind === "if"; next = rest[0]) {
+      arms.push({ condition: this.print(next.condition), body: this.block(next.whenTrue, region) });
+      rest = next.whenFalse;
+    }
+    const { condition, body } = at(arms, 0);
+    const isSimple = arms.length === 1 && rest.length === 0 && !body.startsWith("if ");
+    return isSimple ? this.guard(condition, body) : render("branch", { arms, otherwise: this.block(rest, region) });
+  }
+
+  /** Nothing may jump out of an ordered block either, so a failure in one only leaves the block. */
+  private ordered({ body }: Of<"ordered">, region: Region): string {
+    let label: string | undefined;
+    const text = this.block(body, { ...region, depth: 1, label: () => (label ??= this.labels.fresh("merged")) });
+    return render("ordered", { body: text, label });
+  }
+
+  private head({ index: counter, start, end, reverse }: For): string {
+    const bound = (expr: Expr): string => this.print(prim("lt", { kind: "variable", variable: counter }, expr));
+    const name = this.bind(counter);
+    if (reverse) return `for (int64_t ${name} = ${this.print(prim("sub", end, index(1)))}; ${name} >= 0; ${name}--)`;
+    return `for (int64_t ${name} = ${this.print(start)}; ${bound(end)}; ${name}++)`;
+  }
+
+  /** `jump.label` is set while the body is printed, if something in it leaves that way. */
+  private loop(loop: For, region: Region | undefined, jump: { label?: string } = {}, status?: string): string {
+    const pragma = loop.pragma && this.pragma(loop, loop.pragma, status);
+    return this.nested(() => {
+      const head = this.head(loop);
+      const isCollapsed = region !== undefined && region.depth < 0;
+      const inner = at(loop.body, 0);
+      const body =
+        isCollapsed && inner.kind === "for"
+          ? this.loop(inner, { ...region, depth: region.depth + 1 }, jump)
+          : this.block(loop.body, region);
+      const label = isCollapsed ? undefined : jump.label;
+      // C++ lets no jump pass a declaration in the label's own block.
+      const afterJump = loop.body.slice(
+        loop.body.findIndex((item) => allStatements([item]).some((part) => mayFail(part, this.file))) + 1,
+      );
+      const guarded =
+        label !== undefined &&
+        afterJump.some((item) => item.kind === "call" || (item.kind !== "for" && declaredBy(item)));
+      return render("loop", { pragma, head, body, label, guarded });
+    });
+  }
+
+  private parallelLoop(loop: For): string {
+    const fails = allStatements(loop.body).some((statement) => mayFail(statement, this.file));
+    const status = fails ? this.scope.fresh("status") : undefined;
+    const jump: { label?: string } = {};
+    const depth = 1 - (loop.pragma?.threads?.depth ?? 1);
+    const text = this.loop(
+      loop,
+      { status: status ?? "", depth, label: () => (jump.label ??= this.labels.fresh("failed")) },
+      jump,
+      status,
+    );
+    return status ? `int ${status} = 0;\n${text}\n${this.guard(status, this.leave(status, undefined))}` : text;
+  }
+
+  private pragma(loop: For, { threads, simd, reductions }: Pragma, status: string | undefined): string {
+    const clauses = [
+      threads && "parallel for",
+      simd && "simd",
+      threads && threads.depth > 1 && `collapse(${threads.depth})`,
+      loop.body.some(({ kind }) => kind === "ordered") && "ordered schedule(static, 1)",
+      threads?.count && `num_threads((int)${this.print(threads.count)})`,
+      threads?.chunk && `schedule(dynamic, ${this.print(threads.chunk)})`,
+      ...reductions.map(
+        ({ op, variable }) => `reduction(${reductionOperator(op, variable.scalar)} : ${this.nameOf(variable)})`,
+      ),
+      status && `reduction(max : ${status})`,
+      threads?.condition && `if (${simd ? "parallel : " : ""}${this.print(threads.condition)})`,
+    ];
+    return `#pragma omp ${clauses.filter(Boolean).join(" ")}`;
+  }
+}

@@ -1,0 +1,128 @@
+// The flat IR: first-order, monomorphic, and made of scalars and rectangular tables of scalars.
+//
+// Every variable is bound once. Values never change; only references do. A reference is a variable bound by
+// `open` and ended by `close` in the same block, and every access names it directly, so references never alias.
+// Handlers are not nested blocks, which lets fusion see a reduction's loop beside the loop that feeds it.
+//
+// Note [Irregular tables]. Rows whose shapes follow from their index (a triangle) lie end to end along one
+// axis, and a `Window` picks one out. A table whose shape is data (a list) travels in a `box`, beside its sizes.
+import type { Interval, ReductionOp, Scalar, ScalarOp, ScalarValue } from "../scalar/scalar.js";
+import type { Failure } from "../support/failure.js";
+import type { Hint } from "../support/hint.js";
+import type { Span } from "../support/source.js";
+
+/** A scalar has an empty shape. Sizes are `index` atoms, in scope wherever the type is. */
+export type Type = { readonly scalar: Scalar; readonly shape: readonly Atom[] };
+
+export type Var = {
+  readonly kind: "var";
+  readonly hint: Hint;
+  readonly type: Type;
+  /** Bounds on an integer, where more is known than its type says. */
+  readonly range?: Interval | undefined;
+  /** For a loop's index, the loop's size. */
+  readonly below?: Atom;
+};
+
+export type Literal = { readonly kind: "literal"; readonly type: Type; readonly value: ScalarValue };
+
+/** A table known at compile time, in row-major order. */
+export type Constant = {
+  readonly kind: "constant";
+  readonly hint: Hint;
+  readonly type: Type;
+  readonly values: readonly ScalarValue[];
+};
+
+export type Atom = Var | Literal | Constant;
+
+/** Replaces the leading axis by `shape`, starting `offset` steps along it. */
+export type Window = { readonly kind: "window"; readonly offset: Atom; readonly shape: readonly Atom[] };
+
+/** An atom is an index into the leading axis. Accesses are unchecked: checks are bindings of their own. */
+export type Path = readonly (Atom | Window)[];
+
+/** A monoid that is not known to commute. It applies to the parts of its references `depth` axes down. */
+export type Monoid = {
+  readonly depth: number;
+  readonly unit: readonly Atom[];
+  readonly left: readonly Var[];
+  readonly right: readonly Var[];
+  readonly body: Block;
+};
+
+/** Holds a top-level value between the steps of a main program. */
+export type Slot = { readonly hint: Hint; readonly scalar: Scalar };
+
+/** Each result is a table of the body's results. The order of iterations matters only through effects. */
+export type For = {
+  readonly kind: "for";
+  readonly index: Var;
+  readonly size: Atom;
+  readonly reverse: boolean;
+  readonly body: Block;
+  readonly span?: Span | undefined;
+};
+
+export type Expr =
+  | For
+  /** Passes leave these for `rebuild` to remove. */
+  | { readonly kind: "alias"; readonly value: Atom }
+  /** `select` also chooses between tables. */
+  | { readonly kind: "prim"; readonly op: ScalarOp; readonly args: readonly Atom[] }
+  | { readonly kind: "read"; readonly table: Atom; readonly path: Path }
+  | { readonly kind: "table"; readonly rows: readonly Atom[] }
+  | { readonly kind: "box"; readonly table: Atom }
+  /** The table that a box, or a pointer from C, leads to. Its shape is the result's. */
+  | { readonly kind: "unbox"; readonly box: Atom }
+  /** Repeats while the body's result is true. */
+  | { readonly kind: "while"; readonly body: Block }
+  | { readonly kind: "if"; readonly condition: Atom; readonly whenTrue: Block; readonly whenFalse: Block }
+  /** Without an initial value, each part is `put` exactly once before `close`, so the order is free. */
+  | { readonly kind: "open"; readonly initial?: Atom }
+  /** Opens the references that `combine` updates together. */
+  | { readonly kind: "openMonoid"; readonly initial: readonly Atom[]; readonly monoid: Monoid }
+  | { readonly kind: "get"; readonly ref: Var; readonly path: Path }
+  | { readonly kind: "put"; readonly ref: Var; readonly path: Path; readonly value: Atom; readonly once: boolean }
+  /** Accumulates into one scalar. A reference is always updated with the same operation. */
+  | { readonly kind: "update"; readonly ref: Var; readonly path: Path; readonly op: ReductionOp; readonly value: Atom }
+  | { readonly kind: "combine"; readonly refs: readonly Var[]; readonly path: Path; readonly values: readonly Atom[] }
+  | { readonly kind: "close"; readonly ref: Var }
+  /** The callee has no effect but failure. */
+  | { readonly kind: "call"; readonly callee: Callee; readonly args: readonly Atom[] }
+  | { readonly kind: "check"; readonly condition: Atom; readonly failure: Failure }
+  /** `quoted` is a byte as a character literal, and `raw` the byte itself. */
+  | { readonly kind: "print"; readonly item: Atom; readonly format: "number" | "quoted" | "raw" }
+  | { readonly kind: "text"; readonly text: string }
+  | { readonly kind: "load"; readonly slot: Slot }
+  | { readonly kind: "store"; readonly slot: Slot; readonly value: Atom };
+
+export type Binding = { readonly results: readonly Var[]; readonly expr: Expr };
+
+export type Block = { readonly bindings: readonly Binding[]; readonly results: readonly Atom[] };
+
+/** Identifies a function that was not inlined, whatever passes do to its body. */
+export type Callee = { readonly name: string; readonly fails: boolean };
+
+/** What a caller in C must know of one parameter or result. */
+export type Port = { readonly description: string };
+
+export type Role =
+  | {
+      readonly kind: "export";
+      readonly name: string;
+      readonly type: string;
+      readonly parameters: readonly Port[];
+      readonly results: readonly Port[];
+    }
+  | { readonly kind: "callee"; readonly callee: Callee }
+  /** One source block of a main program. */
+  | { readonly kind: "step" };
+
+/** The caller provides the memory for the results. */
+export type Function = {
+  readonly role: Role;
+  readonly parameters: readonly Var[];
+  readonly body: Block;
+  readonly span: Span;
+};

@@ -1,0 +1,93 @@
+// Range analysis: constant bounds on every integer, and linear facts about indices.
+import { type Interval, integerRange, type Scalar, type ScalarOp, SIZE_LIMIT, within } from "../scalar/scalar.js";
+import { integerOf, rangeOf } from "./atoms.js";
+import type { Atom, Expr, Var } from "./ir.js";
+
+export type Definitions = (atom: Atom) => Expr | undefined;
+
+const least = (a: bigint, b: bigint): bigint => (a < b ? a : b);
+const greatest = (a: bigint, b: bigint): bigint => (a > b ? a : b);
+const hull = (...values: bigint[]): Interval => ({ low: values.reduce(least), high: values.reduce(greatest) });
+
+export function intersect(a: Interval, b: Interval): Interval {
+  const both = { low: greatest(a.low, b.low), high: least(a.high, b.high) };
+  // Disjoint bounds occur only in code that never runs.
+  return both.low <= both.high ? both : b;
+}
+
+/** Bounds on the true result of an operation, before any wrapping. */
+export function exactRange(op: ScalarOp, args: readonly Atom[]): Interval | undefined {
+  if (args.some(({ type }) => type.shape.length > 0 || integerRange(type.scalar) === undefined)) return undefined;
+  const [a, b = a, c] = args.map(rangeOf);
+  if (a === undefined || b === undefined) return undefined;
+  switch (op) {
+    case "add":
+      return { low: a.low + b.low, high: a.high + b.high };
+    case "sub":
+      return { low: a.low - b.high, high: a.high - b.low };
+    case "neg":
+      return { low: -a.high, high: -a.low };
+    case "mul":
+      return hull(a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high);
+    case "product":
+      return { low: 0n, high: least(a.high * b.high, SIZE_LIMIT) };
+    case "idiv":
+      return b.low >= 0n ? hull(0n, a.low / greatest(b.low, 1n), a.high / greatest(b.low, 1n)) : undefined;
+    case "rem":
+      return b.low >= 0n ? hull(a.low < 0n ? 1n - b.high : 0n, a.high > 0n ? b.high - 1n : 0n) : undefined;
+    case "max":
+      return { low: greatest(a.low, b.low), high: greatest(a.high, b.high) };
+    case "select":
+      return c && hull(b.low, b.high, c.low, c.high);
+    case "cast":
+    case "narrow":
+      return a;
+    default:
+      return undefined;
+  }
+}
+
+/** Bounds on the result, if the operation cannot wrap. */
+export function resultRange(op: ScalarOp, args: readonly Atom[], result: Scalar): Interval | undefined {
+  const [exact, limits] = [exactRange(op, args), integerRange(result)];
+  return exact && limits && within(exact, limits) ? exact : undefined;
+}
+
+export type Linear = { readonly constant: bigint; readonly terms: ReadonlyMap<Var, bigint> };
+
+/** `a + factor * b`. */
+export function addScaled(a: Linear, factor: bigint, b: Linear): Linear {
+  const terms = new Map(a.terms);
+  for (const [term, coefficient] of b.terms) {
+    const total = (terms.get(term) ?? 0n) + factor * coefficient;
+    if (total === 0n) terms.delete(term);
+    else terms.set(term, total);
+  }
+  return { constant: a.constant + factor * b.constant, terms };
+}
+
+const constant = (value: bigint): Linear => ({ constant: value, terms: new Map() });
+
+/** An `index` atom as a sum of multiples of variables. `depth` keeps long chains from costing quadratic time. */
+export function linearForm(atom: Atom, definitions: Definitions, depth = 6): Linear {
+  if (atom.kind !== "var") return constant(integerOf(atom) ?? 0n);
+  const expr = definitions(atom);
+  if (depth > 0 && expr?.kind === "prim" && ["add", "sub", "mul"].includes(expr.op)) {
+    const [a, b] = expr.args.map((arg) => linearForm(arg, definitions, depth - 1));
+    if (a && b && expr.op !== "mul") return addScaled(a, expr.op === "add" ? 1n : -1n, b);
+    if (a && b?.terms.size === 0) return addScaled(constant(0n), b.constant, a);
+    if (b && a?.terms.size === 0) return addScaled(constant(0n), a.constant, b);
+  }
+  return { constant: 0n, terms: new Map([[atom, 1n]]) };
+}
+
+/** Whether `form >= bound` always holds, given that each loop's index is below its size. */
+export function provesAtLeast(form: Linear, bound: bigint, definitions: Definitions): boolean {
+  let lowest = form.constant;
+  for (const [term, factor] of form.terms) lowest += factor * rangeOf(term)[factor > 0n ? "low" : "high"];
+  if (lowest >= bound) return true;
+  const [index, factor = 0n] = [...form.terms].find(([term, factor]) => factor < 0n && term.below) ?? [];
+  if (index?.below === undefined) return false;
+  const slack = addScaled(linearForm(index.below, definitions), -1n, { constant: 1n, terms: new Map([[index, 1n]]) });
+  return provesAtLeast(addScaled(form, factor, slack), bound, definitions);
+}

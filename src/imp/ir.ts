@@ -1,0 +1,129 @@
+// The imperative IR: explicit memory, pure expressions, and statements that carry every effect.
+// It says which loops may run in parallel; a target's scheduler decides which do.
+//
+// Note [Ownership]. Heap memory belongs to the call that allocates it, so a failure may leave from anywhere and
+// free it all at once. Otherwise `release` ends each allocation. Boxes are counted: assigning one takes a
+// share and gives up the old value's, a declared box is released like an allocation, and a defined one borrows.
+import type { Callee, Role } from "../flat/ir.js";
+import type { ReductionOp, Scalar, ScalarOp, ScalarValue } from "../scalar/scalar.js";
+import type { Failure } from "../support/failure.js";
+import type { Hint } from "../support/hint.js";
+import type { Span } from "../support/source.js";
+
+/** A `cell` points to one scalar. An `input` points to memory that nothing changes while it is in scope. */
+export type Form = "value" | "cell" | "buffer" | "view" | "input";
+
+/** `view` and `input` are read-only pointers. */
+export type Variable = {
+  readonly hint: Hint;
+  readonly scalar: Scalar;
+  readonly form: Form;
+  /** Set for a variable of the whole file: a constant table with its elements, or a slot with none. */
+  readonly global?: { readonly values?: readonly ScalarValue[] };
+};
+
+export type Place =
+  | { readonly kind: "variable"; readonly variable: Variable }
+  | { readonly kind: "element"; readonly variable: Variable; readonly offset: Expr };
+
+export type Expr =
+  | Place
+  | { readonly kind: "literal"; readonly scalar: Scalar; readonly value: ScalarValue }
+  | { readonly kind: "address"; readonly place: Place }
+  /** `exact` integer arithmetic is known not to wrap. */
+  | {
+      readonly kind: "prim";
+      readonly op: ScalarOp;
+      readonly scalar: Scalar;
+      readonly args: readonly Expr[];
+      readonly exact: boolean;
+    }
+  /** The table in a box. */
+  | { readonly kind: "unbox"; readonly scalar: Scalar; readonly box: Expr }
+  /** A size that the OpenMP runtime header works out. */
+  | {
+      readonly kind: "partition";
+      readonly name: "parts" | "afford_copies" | "part_start" | "chunk";
+      readonly args: readonly Expr[];
+    };
+
+/** References that different iterations may update at the same place, and what it takes to keep them apart. */
+export type Accumulator = {
+  /** Set if the updates commute. */
+  readonly op?: ReductionOp | undefined;
+  /** `count` is the number of elements of a table. */
+  readonly leaves: readonly { readonly target: Variable; readonly copy: Variable; readonly count?: Expr | undefined }[];
+  /** Whether an update touches only a part of it. */
+  readonly indexed: boolean;
+  /** Sets the copies to the monoid's unit. */
+  readonly reset: readonly Statement[];
+  /** Combines the copies into the targets. */
+  readonly merge: readonly Statement[];
+};
+
+export type Pragma = {
+  readonly threads?: {
+    readonly condition?: Expr | undefined;
+    /** How many perfectly nested loops share the threads. */
+    readonly depth: number;
+    /** One thread for each iteration, whose `ordered` statements run in turn. */
+    readonly count?: Expr | undefined;
+    /** Iterations differ in cost, and are handed out this many at a time. */
+    readonly chunk?: Expr | undefined;
+  };
+  readonly simd: boolean;
+  readonly reductions: readonly { readonly op: ReductionOp; readonly variable: Variable }[];
+};
+
+export type For = {
+  readonly kind: "for";
+  readonly index: Variable;
+  readonly start: Expr;
+  readonly end: Expr;
+  readonly reverse: boolean;
+  readonly body: readonly Statement[];
+  /** Before scheduling, present if iterations affect each other only through these accumulators. */
+  readonly accumulators?: readonly Accumulator[] | undefined;
+  readonly pragma?: Pragma | undefined;
+  readonly span?: Span | undefined;
+};
+
+export type Statement =
+  | For
+  /** The variable is never assigned. */
+  | { readonly kind: "define"; readonly variable: Variable; readonly value: Expr }
+  | { readonly kind: "declare"; readonly variable: Variable; readonly value?: Expr | undefined }
+  | { readonly kind: "assign"; readonly place: Place; readonly value: Expr }
+  | { readonly kind: "update"; readonly place: Place; readonly op: ReductionOp; readonly value: Expr }
+  /** `boxed` memory may outlive its block, so it is never reused. */
+  | {
+      readonly kind: "allocate";
+      readonly variable: Variable;
+      readonly count: Expr;
+      readonly storage: "stack" | "heap" | "boxed";
+    }
+  | { readonly kind: "release"; readonly variable: Variable }
+  /** The two ranges are the same or do not overlap. */
+  | { readonly kind: "copy"; readonly scalar: Scalar; readonly to: Expr; readonly from: Expr; readonly count: Expr }
+  /** Repeats until `break`. */
+  | { readonly kind: "loop"; readonly body: readonly Statement[] }
+  | { readonly kind: "break" }
+  | {
+      readonly kind: "if";
+      readonly condition: Expr;
+      readonly whenTrue: readonly Statement[];
+      readonly whenFalse: readonly Statement[];
+    }
+  | { readonly kind: "ordered"; readonly body: readonly Statement[] }
+  | { readonly kind: "call"; readonly callee: Callee; readonly args: readonly Expr[] }
+  | { readonly kind: "fail"; readonly failure: Failure }
+  | { readonly kind: "print"; readonly item: Expr; readonly format: "number" | "quoted" | "raw" }
+  | { readonly kind: "text"; readonly text: string };
+
+export type Function = {
+  readonly role: Role;
+  readonly parameters: readonly Variable[];
+  readonly results: readonly Variable[];
+  readonly body: readonly Statement[];
+  readonly span: Span;
+};

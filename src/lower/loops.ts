@@ -1,0 +1,105 @@
+// Lowers a `for`, and sorts its accumulators by how they are indexed. One that is indexed by the loop's own index
+// gives each iteration a segment, and needs nothing more. Any other gets the code for a private copy.
+import { isTable, scalarType, variable } from "../flat/atoms.js";
+import { effectsOf, isParallel } from "../flat/effects.js";
+import type * as flat from "../flat/ir.js";
+import { allBindings } from "../flat/traverse.js";
+import { constant, index, loopUpTo, newVariable, prim, read } from "../imp/build.js";
+import type { Accumulator, Place, Statement, Variable } from "../imp/ir.js";
+import { identityOf, type ReductionOp } from "../scalar/scalar.js";
+import { assert, at, defined, zip } from "../support/assert.js";
+import { hint } from "../support/hint.js";
+import { lowerBlock } from "./lower.js";
+import { type Destination, type Lowering, viewOf } from "./memory.js";
+import { combine } from "./references.js";
+
+function isSegmented(loop: flat.For, ref: flat.Var): boolean {
+  const paths = allBindings(loop.body.bindings).flatMap(({ expr }) =>
+    (expr.kind === "update" && expr.ref === ref) || (expr.kind === "combine" && expr.refs.includes(ref))
+      ? [expr.path]
+      : [],
+  );
+  const axis = at(paths, 0).indexOf(loop.index);
+  return (
+    axis >= 0 &&
+    paths.every((path) => path[axis] === loop.index && path.slice(0, axis).every((step) => step.kind !== "window"))
+  );
+}
+
+function leafOf(l: Lowering, ref: flat.Var): Accumulator["leaves"][number] {
+  const location = l.locate(ref);
+  assert(location.kind === "view" || location.kind === "variable", "an accumulator has a variable of its own");
+  const target = location.kind === "view" ? location.pointer : location.variable;
+  const copy = newVariable(hint(`my_${ref.hint.text || target.hint.text}`), target.scalar, target.form);
+  return { target, copy, count: isTable(ref.type) ? l.count(ref.type) : undefined };
+}
+
+function builtInAccumulator(l: Lowering, ref: flat.Var, op: ReductionOp): Accumulator {
+  const leaf = leafOf(l, ref);
+  const { target, copy, count } = leaf;
+  const everywhere = (statement: (place: (item: Variable) => Place) => Statement): Statement[] => {
+    if (count === undefined) return [statement(read)];
+    const counter = newVariable(hint("k"), "index");
+    const body = [statement((item) => ({ kind: "element", variable: item, offset: read(counter) }))];
+    return [{ ...loopUpTo(counter, count, body), accumulators: [] }];
+  };
+  const unit = constant(copy.scalar, identityOf(op, copy.scalar));
+  const reset = everywhere((place) => ({ kind: "assign", place: place(copy), value: unit }));
+  const merge = everywhere((place) => ({ kind: "update", place: place(target), op, value: place(copy) }));
+  return { op, leaves: [leaf], indexed: count !== undefined, reset, merge };
+}
+
+function monoidAccumulator(l: Lowering, refs: readonly flat.Var[], monoid: flat.Monoid): Accumulator {
+  const leaves = refs.map((ref) => leafOf(l, ref));
+  const everywhere = (
+    path: flat.Path,
+    build: (parts: (side: "target" | "copy") => Destination[]) => void,
+  ): Statement[] => {
+    const size = at(refs, 0).type.shape[path.length];
+    if (path.length === monoid.depth || size === undefined) {
+      const partOf = (item: Variable, ref: flat.Var): Destination =>
+        l.follow(isTable(ref.type) ? viewOf(item) : read(item), ref.type, path);
+      return l.collect(() => build((side) => zip(leaves, refs).map(([leaf, ref]) => partOf(leaf[side], ref))));
+    }
+    const [step, counter] = [variable(scalarType("index")), newVariable(hint("k"), "index")];
+    l.locations.set(step, read(counter));
+    return [loopUpTo(counter, l.value(size), everywhere([...path, step], build))];
+  };
+  const reset = everywhere([], (parts) => {
+    for (const [part, unit] of zip(parts("copy"), monoid.unit)) l.store(part, l.locate(unit), unit.type);
+  });
+  const merge = everywhere([], (parts) => combine(l, monoid, parts("target"), parts("copy")));
+  return { leaves, indexed: monoid.depth > 0, reset, merge };
+}
+
+function accumulatorsOf(l: Lowering, binding: flat.Binding, loop: flat.For): Accumulator[] {
+  return [...effectsOf(binding).refs].flatMap(([ref, access]) => {
+    if ((access !== "update" && access !== "combine") || isSegmented(loop, ref)) return [];
+    if (access === "update") return [builtInAccumulator(l, ref, defined(l.plan.operations.get(ref), "operation"))];
+    const { refs, monoid } = defined(l.monoids.get(ref), "monoid");
+    return ref === refs[0] ? [monoidAccumulator(l, refs, monoid)] : [];
+  });
+}
+
+export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, tables: readonly Destination[]): void {
+  const accumulators = isParallel(effectsOf(binding)) ? accumulatorsOf(l, binding, loop) : undefined;
+  const [counter, end] = [newVariable(loop.index.hint, "index"), l.value(loop.size)];
+  // Parts of a parallel loop are merged in ascending order, so one that accumulates backwards counts forwards.
+  const mirrored = loop.reverse && accumulators !== undefined && accumulators.length > 0;
+  const body = l.collect(() => {
+    const last = prim("sub", end, index(1));
+    const position = mirrored
+      ? l.define(newVariable(loop.index.hint, "index"), prim("sub", last, read(counter)))
+      : read(counter);
+    l.locations.set(loop.index, position);
+    const rows = zip(tables, binding.results).map(([table, { type }]) => l.follow(table, type, [loop.index]));
+    lowerBlock(l, loop.body, rows);
+  });
+  if (mirrored) Object.assign(counter.hint, hint("step"));
+  l.emit({
+    ...loopUpTo(counter, end, body),
+    reverse: loop.reverse && accumulators === undefined,
+    accumulators,
+    span: loop.span,
+  });
+}

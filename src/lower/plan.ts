@@ -1,0 +1,136 @@
+// Destination passing: decides where each new table is built, so that it need not be copied there afterwards.
+import { isIndirect, isSmall, isTable, pathAtoms, samePath } from "../flat/atoms.js";
+import { changes, effectsOf } from "../flat/effects.js";
+import type { Atom, Binding, Block, Expr, Path, Var } from "../flat/ir.js";
+import { lastUses, snapshotsOf } from "../flat/liveness.js";
+import { childrenOf, freeVars } from "../flat/traverse.js";
+import type { ReductionOp } from "../scalar/scalar.js";
+import { at } from "../support/assert.js";
+
+/** A table with no home gets scratch memory. */
+export type Home =
+  /** Where the block's result at that position goes. */
+  | { readonly kind: "result"; readonly position: number }
+  /** The memory of a later variable: the reference that it starts, or the table that closing it gives. */
+  | { readonly kind: "heir"; readonly heir: Var }
+  | { readonly kind: "part"; readonly ref: Var; readonly path: Path }
+  /** The second buffer of a state, which is then swapped with the first. */
+  | { readonly kind: "spare"; readonly ref: Var }
+  | { readonly kind: "box" };
+
+export type Plan = {
+  readonly homes: Map<Atom, Home>;
+  readonly swapped: Set<Var>;
+  readonly snapshots: Set<Var>;
+  /** Each reference that is an accumulator of a built-in monoid, with its operation. */
+  readonly operations: Map<Var, ReductionOp>;
+};
+
+type Put = Extract<Expr, { kind: "put" }>;
+
+const BUILDS_TABLES: readonly Expr["kind"][] = ["for", "if", "table", "call", "open", "openMonoid"];
+
+class BlockPlanner {
+  private readonly positions = new Map<Atom, number>();
+  /** For each table with memory of its own, the position from which that memory is written. */
+  private readonly starts = new Map<Atom, number>();
+  private readonly last: ReadonlyMap<Atom, number>;
+
+  constructor(
+    private readonly block: Block,
+    private readonly plan: Plan,
+  ) {
+    this.last = lastUses(block);
+  }
+
+  run(): void {
+    const { block, plan } = this;
+    for (const snapshot of snapshotsOf(block)) plan.snapshots.add(snapshot);
+    block.bindings.forEach((binding, position) => {
+      this.note(binding, position);
+    });
+    const operands = new Set<Atom>(block.bindings.flatMap((binding) => [...freeVars(binding)]));
+    block.results.forEach((result, position) => {
+      const isLoneBranch =
+        block.bindings[this.positions.get(result) ?? -1]?.expr.kind === "if" &&
+        !operands.has(result) &&
+        block.results.filter((other) => other === result).length === 1;
+      if (this.isHomeless(result) || (isLoneBranch && !isTable(result.type)))
+        plan.homes.set(result, { kind: "result", position });
+    });
+    for (const { expr } of block.bindings) {
+      if (expr.kind === "box" && this.isHomeless(expr.table)) plan.homes.set(expr.table, { kind: "box" });
+    }
+  }
+
+  private isHomeless(table: Atom): boolean {
+    return this.starts.has(table) && !this.plan.homes.has(table);
+  }
+
+  private inherit(heir: Var, from: Atom): void {
+    this.plan.homes.set(from, { kind: "heir", heir });
+    this.starts.set(heir, this.starts.get(from) ?? 0);
+  }
+
+  private note({ expr, results }: Binding, position: number): void {
+    for (const result of results) {
+      this.positions.set(result, position);
+      if (isTable(result.type) && BUILDS_TABLES.includes(expr.kind)) this.starts.set(result, position);
+    }
+    const endsHere = (table: Atom | undefined): table is Atom =>
+      !!table && this.isHomeless(table) && this.last.get(table) === position;
+    if (expr.kind === "update") this.plan.operations.set(expr.ref, expr.op);
+    if (expr.kind === "close" && isTable(expr.ref.type)) this.inherit(at(results, 0), expr.ref);
+    if (expr.kind === "put" && endsHere(expr.value)) this.placePut(expr, position);
+    const initial = expr.kind === "open" ? [expr.initial] : expr.kind === "openMonoid" ? expr.initial : [];
+    initial.forEach((table, k) => {
+      if (endsHere(table)) this.inherit(at(results, k), table);
+    });
+  }
+
+  private placePut(put: Put, position: number): void {
+    const { ref, path, value } = put;
+    const start = this.starts.get(value) ?? 0;
+    if ([ref, ...pathAtoms(path)].some((atom) => (this.positions.get(atom) ?? -1) >= start)) return;
+    const building = this.block.bindings.slice(start, position);
+    if (!building.some((binding) => effectsOf(binding).refs.has(ref)) && !this.isBorrowedAt(put, start)) {
+      this.plan.homes.set(value, { kind: "part", ref, path });
+    } else if (
+      path.length === 0 &&
+      !put.once &&
+      !isSmall(ref.type) &&
+      !building.some((binding) => changes(binding, ref))
+    ) {
+      this.plan.homes.set(value, { kind: "spare", ref });
+      this.plan.swapped.add(ref);
+    }
+  }
+
+  /** A borrow that only starts the inner state that replaces it does not count: that state can work in place. */
+  private isBorrowedAt({ ref, path }: Put, start: number): boolean {
+    const first = at(this.block.bindings, start);
+    return this.block.bindings.slice(0, start).some(({ expr, results: [result] }) => {
+      if (
+        expr.kind !== "get" ||
+        expr.ref !== ref ||
+        !result ||
+        !isIndirect(result.type) ||
+        this.plan.snapshots.has(result)
+      )
+        return false;
+      const end = this.last.get(result) ?? -1;
+      const continues = first.expr.kind === "open" && first.expr.initial === result && samePath(expr.path, path);
+      return end > start || (end === start && !continues);
+    });
+  }
+}
+
+export function planStorage(body: Block): Plan {
+  const plan: Plan = { homes: new Map(), swapped: new Set(), snapshots: new Set(), operations: new Map() };
+  const visit = (block: Block): void => {
+    new BlockPlanner(block, plan).run();
+    for (const { expr } of block.bindings) for (const inner of childrenOf(expr).blocks) visit(inner.block);
+  };
+  visit(body);
+  return plan;
+}

@@ -1,0 +1,43 @@
+// Keeps small reads of a large state from copying all of it.
+import { isIndirect, samePath } from "../flat/atoms.js";
+import { changes } from "../flat/effects.js";
+import type { Atom, Binding, Block, Expr, Function } from "../flat/ir.js";
+import { snapshotsOf } from "../flat/liveness.js";
+import { mapBlocks, withBindings } from "../flat/traverse.js";
+import { at } from "../support/assert.js";
+
+type Get = Extract<Expr, { kind: "get" }>;
+
+/** The tables that still equal the part of a reference that they were taken from. */
+type Current = ReadonlyMap<Atom, Get>;
+
+function unchangedBy(current: Current, binding: Binding): Current {
+  const ends = ({ ref }: Get): boolean =>
+    changes(binding, ref) || (binding.expr.kind === "close" && binding.expr.ref === ref);
+  return [...current.values()].some(ends) ? new Map([...current].filter(([, get]) => !ends(get))) : current;
+}
+
+function forwardBlock(block: Block, outer: Current, copied: Set<Atom>): Block {
+  for (const snapshot of snapshotsOf(block)) copied.add(snapshot);
+  let current = outer;
+  const bindings = block.bindings.flatMap((binding): Binding[] => {
+    const { expr, results } = binding;
+    const source = expr.kind === "read" && copied.has(expr.table) ? current.get(expr.table) : undefined;
+    if (source && expr.kind === "read") return [{ results, expr: { ...source, path: [...source.path, ...expr.path] } }];
+    const origin = expr.kind === "put" ? current.get(expr.value) : undefined;
+    if (expr.kind === "put" && origin?.ref === expr.ref && samePath(origin.path, expr.path)) return [];
+    const [before, after] = [current, unchangedBy(current, binding)];
+    current =
+      expr.kind === "get" && isIndirect(at(results, 0).type) ? new Map([...after, [at(results, 0), expr]]) : after;
+    // A loop's later iterations see what its earlier ones wrote, and a monoid runs at some later time.
+    const inside = expr.kind === "if" ? before : expr.kind === "openMonoid" ? new Map() : after;
+    return [mapBlocks(binding, (inner) => forwardBlock(inner, inside, copied))];
+  });
+  return withBindings(block, bindings);
+}
+
+/** Where `get r` would be a copy, `(get r).i` reads `r!i` as long as it can; and `r := get r` goes. */
+export function forwardState(fn: Function): Function {
+  const body = forwardBlock(fn.body, new Map(), new Set());
+  return body === fn.body ? fn : { ...fn, body };
+}

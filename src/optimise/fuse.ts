@@ -1,0 +1,131 @@
+// Fusion: a loop that reads another's table only at its own index takes in that loop's body. The table then
+// dies unless something else reads it. Each iteration still runs once, in order, so effects are kept.
+import { sameAtom } from "../flat/atoms.js";
+import { blockEffects, changes, conflict, effectsOf, isParallel } from "../flat/effects.js";
+import type { Atom, Binding, Block, For, Function, Var } from "../flat/ir.js";
+import { lendersOf } from "../flat/liveness.js";
+import {
+  alias,
+  allBindings,
+  childrenOf,
+  freeVars,
+  mapBlocks,
+  rewriteBindings,
+  withBindings,
+} from "../flat/traverse.js";
+import { isMaths } from "../scalar/scalar.js";
+import { zip } from "../support/assert.js";
+
+/** How far apart two loops may be, and how large their union; the limits keep compile time linear. */
+const REACH = 200;
+const SIZE_LIMIT = 300;
+
+type Surroundings = { readonly insideParallel: boolean; readonly lenders: ReturnType<typeof lendersOf> };
+
+type Loop = Binding & { readonly expr: For };
+const isLoop = (binding: Binding): binding is Loop => binding.expr.kind === "for";
+
+function readsOnlyOwnRow(consumer: Loop, tables: readonly Atom[]): boolean {
+  return allBindings([consumer]).every(({ expr }) => {
+    const { atoms, blocks } = childrenOf(expr);
+    if (blocks.some(({ block }) => block.results.some((result) => tables.includes(result)))) return false;
+    if (expr.kind === "read" && expr.path[0] === consumer.expr.index) return true;
+    return !atoms.some((atom) => tables.includes(atom));
+  });
+}
+
+/** A parallel loop must not lose its threads to a sequential one, unless its body is next to nothing. */
+function keepsParallelism(producer: Loop, consumer: Loop, insideParallel: boolean): boolean {
+  const [parallel, ...others] = [producer, consumer].filter(({ expr }) => isParallel(blockEffects(expr.body)));
+  if (insideParallel || parallel === undefined || others.length > 0) return true;
+  const { bindings } = parallel.expr.body;
+  return (
+    bindings.length <= 12 &&
+    bindings.every(
+      ({ expr }) =>
+        expr.kind !== "call" && childrenOf(expr).blocks.length === 0 && !(expr.kind === "prim" && isMaths(expr.op)),
+    )
+  );
+}
+
+const isOrdered = (loop: Loop): boolean => {
+  const { refs, visible } = effectsOf(loop);
+  return visible || [...refs.values()].some((access) => access === "write" || access === "combine");
+};
+
+function merge(producer: Loop, consumer: Loop): Loop {
+  const [first, second] = [producer.expr, consumer.expr];
+  const rows = new Map<Atom, Atom>(zip(producer.results, first.body.results));
+  const body = rewriteBindings(second.body, (binding) => {
+    const { expr } = binding;
+    const row = expr.kind === "read" ? rows.get(expr.table) : undefined;
+    return row && expr.kind === "read"
+      ? [{ ...binding, expr: { ...expr, table: row, path: expr.path.slice(1) } }]
+      : [binding];
+  });
+  const bindings = [alias(first.index, second.index), ...first.body.bindings, ...body.bindings];
+  const results = [...first.body.results, ...body.results];
+  const reverse = isOrdered(producer) ? first.reverse : second.reverse;
+  return {
+    results: [...producer.results, ...consumer.results],
+    expr: { ...second, reverse, span: first.span ?? second.span, body: { bindings, results } },
+  };
+}
+
+function dependsOn(later: Binding, earlier: Binding): boolean {
+  const free = freeVars(later);
+  return earlier.results.some((result) => free.has(result)) || conflict(effectsOf(earlier), effectsOf(later));
+}
+
+/** The bindings from producer to consumer with the two fused, if that is allowed. */
+function tryFuse(
+  producer: Loop,
+  between: readonly Binding[],
+  consumer: Loop,
+  { insideParallel, lenders }: Surroundings,
+): Binding[] | undefined {
+  if (!sameAtom(producer.expr.size, consumer.expr.size)) return undefined;
+  if (conflict(effectsOf(producer), effectsOf(consumer))) return undefined;
+  if (producer.expr.reverse !== consumer.expr.reverse && isOrdered(producer) && isOrdered(consumer)) return undefined;
+  if (!keepsParallelism(producer, consumer, insideParallel) || !readsOnlyOwnRow(consumer, producer.results))
+    return undefined;
+  if (producer.expr.body.bindings.length + consumer.expr.body.bindings.length > SIZE_LIMIT) return undefined;
+  const borrowed = [...freeVars(producer)].flatMap((used) => lenders.get(used) ?? []);
+  if (borrowed.some((ref) => [...between, consumer].some((binding) => changes(binding, ref)))) return undefined;
+  const [before, after]: [Binding[], Binding[]] = [[], []];
+  for (const binding of between) {
+    const waits = dependsOn(binding, producer) || after.some((other) => dependsOn(binding, other));
+    (waits ? after : before).push(binding);
+  }
+  // A check may be what makes the consumer's accesses valid, so it cannot be overtaken.
+  if (after.some((binding) => effectsOf(binding).fails || dependsOn(consumer, binding))) return undefined;
+  return [...before, merge(producer, consumer), ...after];
+}
+
+function fuseBlock(block: Block, around: Surroundings): Block {
+  const done: Binding[] = [];
+  for (const original of block.bindings) {
+    const inside = isLoop(original) && isParallel(effectsOf(original)) ? { ...around, insideParallel: true } : around;
+    const binding = mapBlocks(original, (inner) => fuseBlock(inner, inside));
+    if (!isLoop(binding) || !fuseIntoEarlier(done, binding, around)) done.push(binding);
+  }
+  return withBindings(block, done);
+}
+
+function fuseIntoEarlier(done: Binding[], consumer: Loop, around: Surroundings): boolean {
+  const reads = (table: Var): boolean => freeVars(consumer).has(table);
+  for (let position = done.length - 1; position >= Math.max(0, done.length - REACH); position--) {
+    const producer = done[position];
+    if (producer === undefined || !isLoop(producer) || !producer.results.some(reads)) continue;
+    const fused = tryFuse(producer, done.slice(position + 1), consumer, around);
+    if (fused === undefined) continue;
+    done.splice(position, done.length, ...fused);
+    return true;
+  }
+  return false;
+}
+
+export function fuseLoops(fn: Function): Function {
+  const body = fuseBlock(fn.body, { insideParallel: false, lenders: lendersOf(fn.body) });
+  return body === fn.body ? fn : { ...fn, body };
+}

@@ -1,0 +1,86 @@
+// A table that only rearranges another, or holds a constant or a little arithmetic on its index, costs no more
+// to compute than to read. If it is only ever read element by element, each read computes its element.
+import { isTable } from "../flat/atoms.js";
+import { Builder } from "../flat/builder.js";
+import { effectsOf } from "../flat/effects.js";
+import type { Atom, Binding, Function, Var } from "../flat/ir.js";
+import { lendersOf } from "../flat/liveness.js";
+import { alias, allBindings, childrenOf, freeVars, rewriteBindings } from "../flat/traverse.js";
+import { isFloat } from "../scalar/scalar.js";
+import { at, zip } from "../support/assert.js";
+import { Rebuilder } from "./rebuild.js";
+
+const OPERATION_LIMIT = 4;
+
+/** How to compute one element from its indices. If `result` is a table, it takes the remaining indices. */
+type Recipe = { readonly indices: readonly Var[]; readonly bindings: readonly Binding[]; readonly result: Atom };
+
+function recipeFor(loop: Binding, position: number): Recipe | undefined {
+  if (loop.expr.kind !== "for") return undefined;
+  const { index, body } = loop.expr;
+  const row = at(body.results, position);
+  const nested = body.bindings.find(({ expr, results }) => expr.kind === "for" && results.some((item) => item === row));
+  const inner = nested
+    ? recipeFor(
+        nested,
+        nested.results.findIndex((item) => item === row),
+      )
+    : { indices: [], bindings: [], result: row };
+  if (inner === undefined) return undefined;
+  const needed = new Set<Atom>([inner.result, ...inner.bindings.flatMap((binding) => [...freeVars(binding)])]);
+  const bindings = [...inner.bindings];
+  for (const binding of body.bindings.toReversed()) {
+    if (!binding.results.some((result) => needed.has(result))) continue;
+    if (binding.expr.kind !== "prim" && binding.expr.kind !== "read") return undefined;
+    bindings.unshift(binding);
+    for (const used of freeVars(binding)) needed.add(used);
+  }
+  return { indices: [index, ...inner.indices], bindings, result: inner.result };
+}
+
+/** Reading a reference's contents later than the program does could force a copy of them. */
+function isCheap({ bindings, result }: Recipe, borrowed: ReadonlySet<Atom>): boolean {
+  let [reads, operations] = [0, 0];
+  for (const { expr, results } of bindings) {
+    if (expr.kind === "read") reads += borrowed.has(expr.table) ? 2 : 1;
+    else if (expr.kind !== "prim" || expr.op === "idiv" || expr.op === "rem") return false;
+    else if (expr.op !== "cast" && expr.op !== "narrow")
+      operations += isFloat(at(results, 0).type.scalar) ? Infinity : 1;
+  }
+  return reads <= 1 && operations <= OPERATION_LIMIT && !borrowed.has(result);
+}
+
+export function inlineCheapTables(fn: Function): Function {
+  const bindings = allBindings(fn.body.bindings);
+  const borrowed = new Set(lendersOf(fn.body).keys());
+  const recipes = new Map<Atom, Recipe>();
+  for (const binding of bindings) {
+    if (binding.expr.kind !== "for" || effectsOf(binding).visible) continue;
+    binding.results.forEach((table, position) => {
+      const recipe = recipeFor(binding, position);
+      if (recipe && isCheap(recipe, borrowed)) recipes.set(table, recipe);
+    });
+  }
+  for (const result of fn.body.results) recipes.delete(result);
+  for (const { expr, results } of bindings) {
+    const readsElement =
+      expr.kind === "read" && !isTable(at(results, 0).type) && expr.path.every((step) => step.kind !== "window");
+    const { atoms, blocks } = childrenOf(expr);
+    if (!readsElement)
+      for (const atom of [...atoms, ...blocks.flatMap(({ block }) => block.results)]) recipes.delete(atom);
+  }
+  const body = rewriteBindings(fn.body, (binding) => {
+    const { expr, results } = binding;
+    const recipe = expr.kind === "read" ? recipes.get(expr.table) : undefined;
+    if (recipe === undefined || expr.kind !== "read") return [binding];
+    const b = new Builder();
+    const copier = new Rebuilder(b);
+    const indices = expr.path.flatMap((step) => (step.kind === "window" ? [] : [step]));
+    for (const [index, atom] of zip(recipe.indices, indices.slice(0, recipe.indices.length)))
+      copier.replace(index, atom);
+    const row = at(copier.inline({ bindings: recipe.bindings, results: [recipe.result] }), 0);
+    const element = b.read(row, indices.slice(recipe.indices.length));
+    return [...b.root.bindings, alias(at(results, 0), element)];
+  });
+  return body === fn.body ? fn : { ...fn, body };
+}

@@ -1,0 +1,156 @@
+// Copies a function through a fresh builder, which folds constants, shares subexpressions and removes aliases.
+// On the way, cheap branches become selects and trivial loops go.
+import { indexLiteral, integerOf, isTable, literal, variable, ZERO } from "../flat/atoms.js";
+import { Builder } from "../flat/builder.js";
+import { effectsOf, isTotal } from "../flat/effects.js";
+import type { Atom, Binding, Block, Expr, For, Function, Type, Var } from "../flat/ir.js";
+import { mapChildren, mapPath, mapType } from "../flat/traverse.js";
+import { isMaths } from "../scalar/scalar.js";
+import { at, defined, zip } from "../support/assert.js";
+import { improveHint } from "../support/hint.js";
+
+/** The most operations that may be done in vain to save a branch. */
+const SPECULATION_LIMIT = 16;
+
+function isSpeculable(binding: Binding): boolean {
+  const { expr, results } = binding;
+  if (expr.kind === "read" && results.every(({ type }) => isTable(type))) return true;
+  const isCheap = expr.kind === "alias" || expr.kind === "read" || (expr.kind === "prim" && !isMaths(expr.op));
+  return isCheap && isTotal(effectsOf(binding));
+}
+
+/** The failure of a block that does nothing else. */
+function soleFailure({ bindings }: Block): Extract<Expr, { kind: "check" }> | undefined {
+  const expr = bindings.length === 1 ? at(bindings, 0).expr : undefined;
+  return expr?.kind === "check" && integerOf(expr.condition) === 0n ? expr : undefined;
+}
+
+export class Rebuilder {
+  private readonly replacements = new Map<Atom, Atom>();
+
+  constructor(readonly b: Builder) {}
+
+  readonly atom = (atom: Atom): Atom => this.replacements.get(atom) ?? atom;
+
+  type(type: Type): Type {
+    return mapType(type, this.atom);
+  }
+
+  replace(old: Var, atom: Atom): void {
+    if (atom.kind !== "literal") improveHint(atom.hint, old.hint);
+    this.replacements.set(old, atom);
+  }
+
+  /** Emits the block's code in the current scope. */
+  inline(block: Block): Atom[] {
+    for (const binding of block.bindings) {
+      for (const [old, atom] of zip(binding.results, this.binding(binding))) this.replace(old, atom);
+      const { expr } = binding;
+      if (expr.kind === "check" && integerOf(this.atom(expr.condition)) === 0n)
+        return block.results.map((result) => this.nothing(result.type));
+    }
+    return block.results.map(this.atom);
+  }
+
+  /** Stands in for a result that is never reached. */
+  private nothing({ scalar, shape }: Type): Atom {
+    return shape.length === 0
+      ? literal(scalar, 0)
+      : this.b.table([], { scalar, shape: shape.slice(1).map(() => ZERO) });
+  }
+
+  private binding(binding: Binding): readonly Atom[] {
+    const { b, atom } = this;
+    const { expr, results } = binding;
+    const types = results.map((result) => this.type(result.type));
+    switch (expr.kind) {
+      case "alias":
+        return [atom(expr.value)];
+      case "prim": {
+        const [{ type, range }, args] = [at(results, 0), expr.args.map(atom)];
+        if (expr.op === "narrow") return [b.narrow(at(args, 0), defined(range, "range"))];
+        return [expr.op === "cast" ? b.cast(type.scalar, at(args, 0)) : b.prim(expr.op, ...args)];
+      }
+      case "read":
+        return [b.read(atom(expr.table), mapPath(expr.path, atom))];
+      case "table": {
+        const { scalar, shape } = at(types, 0);
+        return [b.table(expr.rows.map(atom), { scalar, shape: shape.slice(1) })];
+      }
+      case "box":
+        return [b.box(atom(expr.table))];
+      case "unbox":
+        return [b.unbox(atom(expr.box), at(types, 0))];
+      case "load":
+        return [b.load(expr.slot, at(results, 0).range)];
+      case "check":
+        b.check(atom(expr.condition), expr.failure);
+        return [];
+      case "for":
+        return this.loop(expr, types);
+      case "if":
+        return this.branch(expr, types);
+      case "openMonoid": {
+        const { monoid } = expr;
+        const [left, right] = [
+          monoid.left.map((item) => this.fresh(item)),
+          monoid.right.map((item) => this.fresh(item)),
+        ];
+        const body = b.block([...left, ...right], () => this.inline(monoid.body));
+        const copy = { depth: monoid.depth, unit: monoid.unit.map(atom), left, right, body };
+        return b.emit({ kind: "openMonoid", initial: expr.initial.map(atom), monoid: copy }, types);
+      }
+      default:
+        return b.emit(mapChildren(expr, { atom, block: (block) => b.block([], () => this.inline(block)) }), types);
+    }
+  }
+
+  private fresh(old: Var): Var {
+    const copy = variable(this.type(old.type));
+    this.replace(old, copy);
+    return copy;
+  }
+
+  private loop(loop: For, types: readonly Type[]): readonly Atom[] {
+    const { b } = this;
+    const size = this.atom(loop.size);
+    const rows = types.map((type) => ({ ...type, shape: type.shape.slice(1) }));
+    if (integerOf(size) === 0n) return rows.map((row) => b.table([], row));
+    const body = (index: Atom): Atom[] => {
+      this.replace(loop.index, index);
+      return this.inline(loop.body);
+    };
+    if (integerOf(size) === 1n) return zip(body(indexLiteral(0)), rows).map(([row, type]) => b.table([row], type));
+    return b.loop(size, body, loop, rows);
+  }
+
+  private branch(expr: Extract<Expr, { kind: "if" }>, types: readonly Type[]): readonly Atom[] {
+    const { b } = this;
+    const { whenTrue, whenFalse } = expr;
+    const condition = this.atom(expr.condition);
+    const known = b.truthOf(condition);
+    if (known !== undefined) return this.inline(known ? whenTrue : whenFalse);
+    const failure = soleFailure(whenTrue) ?? soleFailure(whenFalse);
+    if (failure) {
+      const survivesIfTrue = soleFailure(whenTrue) === undefined;
+      b.check(survivesIfTrue ? condition : b.prim("not", condition), failure.failure);
+      return this.inline(survivesIfTrue ? whenTrue : whenFalse);
+    }
+    const both = [...whenTrue.bindings, ...whenFalse.bindings];
+    if (both.length > SPECULATION_LIMIT || !both.every(isSpeculable)) {
+      return b.branch(
+        condition,
+        types,
+        () => this.inline(whenTrue),
+        () => this.inline(whenFalse),
+      );
+    }
+    return zip(this.inline(whenTrue), this.inline(whenFalse)).map(([yes, no]) => b.prim("select", condition, yes, no));
+  }
+}
+
+export function rebuild(fn: Function): Function {
+  const b = new Builder();
+  const results = new Rebuilder(b).inline(fn.body);
+  return { ...fn, body: { bindings: b.root.bindings, results } };
+}

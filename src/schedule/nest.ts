@@ -1,0 +1,136 @@
+// Writes a value that is used once into the expression that uses it, unless the source gave it a name,
+// and uses a variable directly in place of a copy of it.
+import type { Expr, Function, Statement, Variable } from "../imp/ir.js";
+import {
+  allStatements,
+  assignedBy,
+  childrenOf,
+  mapBodies,
+  mentionsIn,
+  substituteAll,
+  variablesIn,
+} from "../imp/traverse.js";
+import { at } from "../support/assert.js";
+import { NameSource } from "../support/hint.js";
+
+/** The most operations that one expression gathers, and how far ahead its use may be. */
+const SIZE_LIMIT = 24;
+const REACH = 64;
+
+type Define = Extract<Statement, { kind: "define" }>;
+
+const sizeOf = (expr: Expr): number =>
+  expr.kind === "prim" ? expr.args.reduce((total, arg) => total + sizeOf(arg), 1) : 0;
+
+/** `i + 1` or `(int64_t)k`: shorter than any name for it. */
+function isTrivial(expr: Expr): boolean {
+  if (expr.kind !== "prim") return expr.kind === "variable" || expr.kind === "literal";
+  const variables = expr.args.filter((arg) => arg.kind !== "literal");
+  const isOffset = expr.scalar === "index" && ["add", "sub", "cast"].includes(expr.op);
+  return (isOffset || expr.op === "narrow") && variables.length === 1 && variables[0]?.kind === "variable";
+}
+
+/** Whether the statement itself, not counting its bodies, may change the value of the expression. */
+function disturbs(statement: Statement, expr: Expr): boolean {
+  const variables = variablesIn(expr);
+  if (assignedBy(statement).some((target) => variables.includes(target))) return true;
+  const changesBox = "place" in statement && statement.place.variable.scalar === "box";
+  const writesMemory =
+    changesBox ||
+    ["copy", "call", "release"].includes(statement.kind) ||
+    ("place" in statement && statement.place.kind === "element");
+  return writesMemory && expr.kind !== "variable" && variables.some(({ form }) => form !== "value" && form !== "input");
+}
+
+const disturbedWithin = (statements: readonly Statement[], expr: Expr): boolean =>
+  allStatements(statements).some((statement) => disturbs(statement, expr));
+
+/** A loop evaluates its bounds and its body again and again, so only a little arithmetic may move into its bounds. */
+function mayEnter(loop: Statement, { variable, value }: Define): boolean {
+  const isSmall =
+    value.kind === "prim" && sizeOf(value) === 1 && variablesIn(value).every(({ form }) => form === "value");
+  return isSmall && childrenOf(loop).mentions.includes(variable);
+}
+
+/** Whether each use among these statements would see the same value, at no greater cost. */
+function reaches(statements: readonly Statement[], define: Define): boolean {
+  const usedIn = (statement: Statement): boolean => mentionsIn([statement]).includes(define.variable);
+  const last = statements.findLastIndex(usedIn);
+  return statements.slice(0, last + 1).every((statement, position) => {
+    const repeats = statement.kind === "for" || statement.kind === "loop";
+    if (repeats && usedIn(statement) && !isTrivial(define.value) && !mayEnter(statement, define)) return false;
+    if (repeats || position < last) return !disturbedWithin([statement], define.value);
+    return childrenOf(statement).bodies.every((body) => reaches(body, define));
+  });
+}
+
+/** Takes the definitions that `wanted` picks, in order, into the statements that use them. */
+function inlineAll(
+  original: readonly Statement[],
+  uses: Map<Variable, number>,
+  wanted: (define: Define) => boolean,
+): Statement[] {
+  const statements = [...original];
+  const kept: Statement[] = [];
+  statements.forEach((statement, position) => {
+    const end =
+      statement.kind === "define" && wanted(statement)
+        ? endOfUses(statements, position, statement.variable, uses)
+        : undefined;
+    const scope = statements.slice(position + 1, end ?? 0);
+    if (statement.kind !== "define" || end === undefined || !reaches(scope, statement)) {
+      kept.push(mapBodies(statement, (body) => inlineAll(body, uses, wanted)));
+      return;
+    }
+    const { variable, value } = statement;
+    for (const used of variablesIn(value)) uses.set(used, (uses.get(used) ?? 0) + (uses.get(variable) ?? 0) - 1);
+    const replace = (other: Variable): Expr | undefined => (other === variable ? value : undefined);
+    scope.forEach((user, k) => {
+      if (mentionsIn([user]).includes(variable)) statements[position + 1 + k] = at(substituteAll([user], replace), 0);
+    });
+  });
+  return kept;
+}
+
+/** The position after the variable's last use, if that is within reach. */
+function endOfUses(
+  statements: readonly Statement[],
+  position: number,
+  variable: Variable,
+  uses: ReadonlyMap<Variable, number>,
+): number | undefined {
+  let remaining = uses.get(variable) ?? 0;
+  let end = position + 1;
+  for (const statement of statements.slice(end, end + REACH)) {
+    if (remaining === 0) break;
+    remaining -= mentionsIn([statement]).filter((used) => used === variable).length;
+    end++;
+  }
+  return remaining === 0 ? end : undefined;
+}
+
+function countUses(body: readonly Statement[]): Map<Variable, number> {
+  const uses = new Map<Variable, number>();
+  for (const used of mentionsIn(body)) uses.set(used, (uses.get(used) ?? 0) + 1);
+  return uses;
+}
+
+export function forwardCopies(fn: Function): Function {
+  // A box may be freed by a change to any other, and a pointer must keep its own type.
+  const isCopy = ({ variable, value }: Define): boolean =>
+    variable.form === "value" && variable.scalar !== "box" && value.kind === "variable";
+  return { ...fn, body: inlineAll(fn.body, countUses(fn.body), isCopy) };
+}
+
+export function nestExpressions(fn: Function): Function {
+  const uses = countUses(fn.body);
+  const wanted = ({ variable, value }: Define): boolean => {
+    if (variable.form !== "value" || variable.hint.source === NameSource.binding || value.kind === "partition")
+      return false;
+    return (
+      (uses.get(variable) === 1 && sizeOf(value) <= SIZE_LIMIT) ||
+      (isTrivial(value) && variable.hint.source < NameSource.parameter)
+    );
+  };
+  return { ...fn, body: inlineAll(fn.body, uses, wanted) };
+}

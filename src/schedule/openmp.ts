@@ -1,0 +1,106 @@
+// Chooses how each loop runs on a CPU: the outermost independent loop with enough work gets the threads,
+// and innermost ones get vectors.
+import { index, integerOf, prim } from "../imp/build.js";
+import type { Accumulator, Expr, For, Function, Pragma, Statement } from "../imp/ir.js";
+import { allStatements, invariantIn, mapBodies } from "../imp/traverse.js";
+import { isFloat, isMaths } from "../scalar/scalar.js";
+import { at } from "../support/assert.js";
+import { splitIntoParts } from "./parts.js";
+import { estimateWork } from "./work.js";
+
+/** Below this many scalar operations, waking the threads costs more than it saves. */
+const THREAD_THRESHOLD = 30_000;
+
+/** A constant loop this short is better unrolled than vectorised, and leaves the threads to a loop inside it. */
+const SHORT = 8n;
+
+const isShort = (loop: For): boolean => (integerOf(loop.end) ?? SHORT) < SHORT;
+const isLoop = (statement: Statement): boolean => statement.kind === "for" || statement.kind === "loop";
+const isScalarSum = ({ op, indexed }: Accumulator): boolean => op !== undefined && !indexed;
+
+/** A `reduction` clause combines in any order, so across threads it gives the same bits only for integers. */
+const isExactSum = (item: Accumulator): boolean => isScalarSum(item) && !isFloat(at(item.leaves, 0).target.scalar);
+
+function reductionsOf(accumulators: readonly Accumulator[]): Pragma["reductions"] {
+  return accumulators.flatMap(({ op, leaves }) => (op ? [{ op, variable: at(leaves, 0).target }] : []));
+}
+
+/** Calls to libm, like failures and boxes, keep a loop scalar. */
+function isVectorCode(statement: Statement): boolean {
+  if (statement.kind === "if") return true;
+  if (statement.kind === "define" && statement.value.kind === "prim" && isMaths(statement.value.op)) return false;
+  const variable =
+    "place" in statement
+      ? statement.place.variable
+      : statement.kind === "define" || statement.kind === "declare"
+        ? statement.variable
+        : undefined;
+  return variable !== undefined && variable.scalar !== "box";
+}
+
+function isVectorisable(loop: For): boolean {
+  return (
+    loop.accumulators?.every(isScalarSum) === true && !isShort(loop) && allStatements(loop.body).every(isVectorCode)
+  );
+}
+
+/** A loop on one thread. */
+function vectorise(loop: For, schedule: (body: readonly Statement[]) => Statement[] = vectoriseAll): For {
+  const pragma = isVectorisable(loop) ? { simd: true, reductions: reductionsOf(loop.accumulators ?? []) } : undefined;
+  return { ...loop, body: schedule(loop.body), accumulators: undefined, pragma };
+}
+
+function vectoriseAll(statements: readonly Statement[]): Statement[] {
+  return statements.map((statement) =>
+    statement.kind === "for" ? vectorise(statement) : mapBodies(statement, vectoriseAll),
+  );
+}
+
+/** The loop's only inner loop, if the two can share the threads. The innermost is left to the vectors. */
+function collapsible(loop: For, isInvariant: (expr: Expr) => boolean): For | undefined {
+  const inner = loop.body.at(-1);
+  const prelude = loop.body.slice(0, -1);
+  if (inner?.kind !== "for" || !isInvariant(inner.end) || !inner.accumulators?.every(isExactSum)) return undefined;
+  const isCheap = (statement: Statement): boolean =>
+    statement.kind === "define" && statement.variable.form === "value" && isVectorCode(statement);
+  const fits = !isVectorisable(inner) && !isShort(inner) && prelude.length <= 8 && prelude.every(isCheap);
+  return fits ? { ...inner, body: [...prelude, ...inner.body] } : undefined;
+}
+
+function collapse(loop: For, isInvariant: (expr: Expr) => boolean): { readonly nest: For; readonly depth: number } {
+  const inner = collapsible(loop, isInvariant);
+  if (inner === undefined) return { nest: { ...vectorise(loop), pragma: undefined }, depth: 1 };
+  const { nest, depth } = collapse(inner, isInvariant);
+  return { nest: { ...loop, accumulators: undefined, body: [nest] }, depth: depth + 1 };
+}
+
+function withThreads(loop: For, accumulators: readonly Accumulator[]): Statement[] | undefined {
+  const work = estimateWork(loop);
+  const enough = prim("ge", work.extent, index(Math.ceil(THREAD_THRESHOLD / work.weight)));
+  if (integerOf(enough) === 0n) return undefined;
+  const isInvariant = invariantIn([loop]);
+  const inside = allStatements(loop.body);
+  const hasScratch = inside.some(
+    (inner) => inner.kind === "allocate" && inner.storage === "heap" && isInvariant(inner.count),
+  );
+  const inParts = hasScratch || !accumulators.every(isExactSum);
+  const { nest, depth } = inParts ? { nest: loop, depth: 1 } : collapse(loop, isInvariant);
+  const longInside = inside.some((inner) => inner.kind === "for" && inner.accumulators && !isShort(inner));
+  if (isShort(loop) && depth === 1 && longInside && loop.body.some(isLoop)) return undefined;
+  if (inParts) return splitIntoParts(vectorise(loop), accumulators, enough, work, vectoriseAll);
+  const chunk: Expr | undefined = work.regular ? undefined : { kind: "partition", name: "chunk", args: [loop.end] };
+  const threads = { depth, chunk, condition: integerOf(enough) === undefined ? enough : undefined };
+  return [{ ...nest, pragma: { threads, simd: isVectorisable(loop), reductions: reductionsOf(accumulators) } }];
+}
+
+function scheduleAll(statements: readonly Statement[]): Statement[] {
+  return statements.flatMap((statement) => {
+    if (statement.kind !== "for") return [mapBodies(statement, scheduleAll)];
+    const threaded = statement.accumulators && withThreads(statement, statement.accumulators);
+    return threaded ?? [vectorise(statement, scheduleAll)];
+  });
+}
+
+export function scheduleForOpenMP(fn: Function): Function {
+  return { ...fn, body: scheduleAll(fn.body) };
+}

@@ -1,0 +1,82 @@
+// Estimates the work in a loop, to tell at run time whether threads are worth starting.
+import { countOf, index, integerOf, plus, sameExpr } from "../imp/build.js";
+import type { Expr, For, Statement } from "../imp/ir.js";
+import { childrenOf, invariantIn } from "../imp/traverse.js";
+import { isMaths } from "../scalar/scalar.js";
+
+/** In scalar operations. */
+const WEIGHTS = { maths: 20, call: 200, allocation: 200, unknownIterations: 32 };
+
+/** `weight` operations, times each of the factors. */
+type Term = { readonly weight: number; readonly factors: readonly Expr[] };
+
+/** About `weight * extent` operations; `regular` if all iterations cost the same. */
+export type Work = { readonly weight: number; readonly extent: Expr; readonly regular: boolean };
+
+function weightOf(expr: Expr): number {
+  if (expr.kind !== "prim") return expr.kind === "element" ? 1 : 0;
+  return expr.args.reduce((total, arg) => total + weightOf(arg), isMaths(expr.op) ? WEIGHTS.maths : 1);
+}
+
+/** Whether `a` has all the factors of `b`. */
+function covers(a: Term, b: Term): boolean {
+  const remaining = [...a.factors];
+  return b.factors.every((factor) => {
+    const position = remaining.findIndex((other) => sameExpr(other, factor));
+    return position >= 0 && remaining.splice(position, 1).length > 0;
+  });
+}
+
+/** Adds up like terms, and drops those that another outgrows. */
+function leading(terms: readonly Term[]): Term[] {
+  let kept: Term[] = [];
+  for (const term of terms) {
+    const larger = kept.find((other) => covers(other, term));
+    if (larger === undefined) kept = [...kept.filter((other) => !covers(term, other)), term];
+    else if (covers(term, larger))
+      kept = kept.map((other) => (other === larger ? { ...other, weight: other.weight + term.weight } : other));
+  }
+  return kept;
+}
+
+export function estimateWork(loop: For): Work {
+  const isKnown = invariantIn([loop]);
+  let regular = true;
+
+  function repeat(count: Expr | undefined, terms: readonly Term[]): Term[] {
+    const known = count !== undefined && isKnown(count);
+    regular &&= known;
+    // A size that varies is most often a triangle's, and so of the order of the loop's own.
+    const factor = known ? count : count ? loop.end : index(WEIGHTS.unknownIterations);
+    const times = integerOf(factor);
+    return terms.map(({ weight, factors }) =>
+      times === undefined ? { weight, factors: [factor, ...factors] } : { weight: weight * Number(times), factors },
+    );
+  }
+
+  const sum = (statements: readonly Statement[]): Term[] => leading(statements.flatMap(termsOf));
+
+  function termsOf(statement: Statement): Term[] {
+    const once = (weight: number): Term[] => [{ weight, factors: [] }];
+    switch (statement.kind) {
+      case "for":
+        return repeat(statement.end, sum(statement.body));
+      case "loop":
+        return repeat(undefined, sum(statement.body));
+      case "copy":
+        return repeat(statement.count, once(1));
+      case "call":
+        return once(WEIGHTS.call);
+      case "allocate":
+        return once(statement.storage === "boxed" ? WEIGHTS.allocation : 0);
+      case "define":
+        return once(weightOf(statement.value));
+      default:
+        return [...once(1), ...childrenOf(statement).bodies.flatMap(sum)];
+    }
+  }
+
+  const terms = repeat(loop.end, sum(loop.body)).slice(0, 3);
+  const extent = terms.reduce((total, { factors }) => plus(total, countOf(factors, "product")), index(0));
+  return { weight: Math.max(1, ...terms.map(({ weight }) => weight)), extent, regular };
+}

@@ -1,0 +1,77 @@
+import type * as core from "../core/ir.js";
+import { FALSE } from "../flat/atoms.js";
+import { Builder, type Scope } from "../flat/builder.js";
+import type { Atom, Callee, Function } from "../flat/ir.js";
+import { CompileError } from "../support/diagnostic.js";
+import type { Failure } from "../support/failure.js";
+import type { Span } from "../support/source.js";
+import type { Value } from "./value.js";
+
+/** What the functions of one C file share. */
+export type Module = {
+  readonly indexSets: Map<core.DataDefinition, core.Term>;
+  /** The functions that are called and not inlined, each with the top-level data that is passed to it. */
+  readonly outlined: ReadonlyMap<core.Global, Set<core.Global>>;
+  readonly specialisations: Map<string, Callee>;
+  readonly identities: Map<unknown, number>;
+  /** Each comes after those that it calls. */
+  readonly callees: Function[];
+  /** Top-level values that an earlier step of the main program computed. */
+  readonly stored: Map<core.Global, (context: Context) => Value>;
+};
+
+/** Thrown after code that always fails, to abandon the rest of its scope. */
+export class Diverges extends Error {}
+
+/** The state of simplifying one function. */
+export class Context {
+  readonly b = new Builder();
+  readonly globals = new Map<core.Global, Value>();
+  /** The globals that this function had to compute for itself. */
+  readonly computedGlobals = new Set<core.Global>();
+
+  /** `site` follows the innermost piece of the user's code, which is blamed for errors in the library. */
+  constructor(
+    readonly module: Module,
+    public site: Span,
+  ) {}
+
+  at<T>(span: Span, run: () => T): T {
+    if (span.file.library) return run();
+    const outer = this.site;
+    this.site = span;
+    try {
+      return run();
+    } finally {
+      this.site = outer;
+    }
+  }
+
+  check(condition: Atom, kind: Failure["kind"], message: string): void {
+    if (this.b.truthOf(condition) === false) this.fail(kind, message);
+    this.b.check(condition, { kind, message, span: this.site });
+  }
+
+  fail(kind: Failure["kind"], message: string): never {
+    this.b.check(FALSE, { kind, message, span: this.site });
+    throw new Diverges();
+  }
+
+  /** Gives nothing if the code always fails. */
+  attempt<T>(scope: Scope, build: () => T): T | undefined {
+    return orDiverges(() => this.b.within(scope, build));
+  }
+
+  unsupported(message: string): never {
+    throw new CompileError("unsupported", this.site, message);
+  }
+}
+
+export function orDiverges<T>(build: () => T): T | undefined {
+  try {
+    return build();
+  } catch (thrown) {
+    if (thrown instanceof Diverges) return undefined;
+    throw thrown;
+  }
+}

@@ -1,0 +1,29 @@
+// Hands the source's names down to the flat variables, and so to the C.
+import type { Atom } from "../flat/ir.js";
+import { hint, improveHint, NameSource } from "../support/hint.js";
+import type { Value } from "./value.js";
+
+export type BindingKind = "parameter" | "binding";
+
+/** Bounded, since naming happens at every binding and values may be large. */
+function collectAtoms(value: Value, found: Atom[]): Atom[] {
+  if (found.length > 16) return found;
+  if (value.kind === "scalar") found.push(value.atom);
+  else if (value.kind === "packed") found.push(...value.leaves);
+  else if (value.kind === "reference") found.push(...value.places.map((place) => place.root));
+  else if (value.kind === "pair") collectAtoms(value.right, collectAtoms(value.left, found));
+  else if (value.kind === "data") {
+    if (value.tag.kind === "var") found.push(value.tag);
+    for (const fields of value.payloads) for (const field of fields ?? []) collectAtoms(field, found);
+  }
+  return found;
+}
+
+export function nameValue(value: Value, name: string, kind: BindingKind, library: boolean): void {
+  // The library's parameters are all called x and y.
+  if (name === "" || (library && kind === "parameter" && value.kind !== "reference")) return;
+  const atoms = collectAtoms(value, []);
+  // A name for several leaves yields to the names that a pattern gives them.
+  const source = library ? NameSource.library : NameSource[atoms.length > 1 ? "parameter" : kind];
+  for (const atom of atoms) if (atom.kind !== "literal") improveHint(atom.hint, hint(name, source));
+}

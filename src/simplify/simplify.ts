@@ -1,0 +1,94 @@
+// From the typed core to flat functions: the exported ones, or the steps of a main program.
+import type * as core from "../core/ir.js";
+import type { Function } from "../flat/ir.js";
+import { type Diagnostic, diagnosticOf } from "../support/diagnostic.js";
+import type { Module } from "./context.js";
+import { type Export, isFunction, simplifyExport } from "./exports.js";
+import { chooseOutlined } from "./outlining.js";
+import { globalsOf, simplifyStep } from "./steps.js";
+
+/** What one unit of the source asks for. */
+export type Outcome = { readonly unit: core.Unit } & (
+  | { readonly kind: "function"; readonly fn: Function }
+  | { readonly kind: "failure"; readonly diagnostic: Diagnostic }
+  | { readonly kind: "skipped"; readonly name: string; readonly reason: string }
+);
+
+export type Simplified = { readonly callees: readonly Function[]; readonly outcomes: readonly Outcome[] };
+
+function newModule(program: core.Program, roots: readonly core.Term[]): Module {
+  const declarations = program.units.flatMap((unit) => unit.declarations);
+  const instances = declarations.flatMap((item) =>
+    item.kind === "indexSet" ? [[item.definition, item.methods] as const] : [],
+  );
+  const outlined = chooseOutlined(program.units.flatMap(globalsOf), roots);
+  return {
+    indexSets: new Map(instances),
+    outlined: new Map(outlined.map((global) => [global, new Set()])),
+    specialisations: new Map(),
+    identities: new Map(),
+    callees: [],
+    stored: new Map(),
+  };
+}
+
+export function simplifyMain(program: core.Program): Simplified {
+  const roots = program.units
+    .flatMap((unit) => unit.declarations)
+    .flatMap((item) =>
+      item.kind === "print"
+        ? [item.body]
+        : item.kind === "define" && item.global.value.kind !== "lambda"
+          ? [item.global.value]
+          : [],
+    );
+  const module = newModule(program, roots);
+  const outcomes = program.units.flatMap((unit): Outcome[] => {
+    try {
+      const fn = simplifyStep(module, unit);
+      return fn ? [{ kind: "function", unit, fn }] : [];
+    } catch (thrown) {
+      return [{ kind: "failure", unit, diagnostic: diagnosticOf(thrown, unit.span) }];
+    }
+  });
+  return { callees: module.callees, outcomes };
+}
+
+/** `implicitName` names the functions of a file that has no `:export`. */
+export function simplifyLibrary(program: core.Program, implicitName: (name: string) => string): Simplified {
+  type Request = { readonly unit: core.Unit; readonly declaration: Export; readonly optional?: string };
+  const explicit = program.units.flatMap((unit): Request[] =>
+    unit.declarations.flatMap((declaration) => (declaration.kind === "export" ? [{ unit, declaration }] : [])),
+  );
+  const everyFunction = (unit: core.Unit): Request[] =>
+    globalsOf(unit)
+      .filter((global) => global.name !== "" && isFunction(global.type))
+      .map((global) => {
+        const { name, type, span } = global;
+        const declaration: Export = {
+          kind: "export",
+          name: implicitName(name),
+          value: { kind: "global", global },
+          type,
+          span,
+        };
+        return { unit, declaration, optional: name };
+      });
+  const requests = explicit.length > 0 ? explicit : program.units.flatMap(everyFunction);
+  const module = newModule(
+    program,
+    requests.map(({ declaration }) => declaration.value),
+  );
+  const outcomes = requests.map(({ unit, declaration, optional }): Outcome => {
+    try {
+      return { kind: "function", unit, fn: simplifyExport(module, declaration) };
+    } catch (thrown) {
+      const diagnostic = diagnosticOf(thrown, declaration.span);
+      if (diagnostic.code !== "export") return { kind: "failure", unit, diagnostic };
+      if (optional !== undefined) return { kind: "skipped", unit, name: optional, reason: diagnostic.message };
+      const message = `${declaration.name} has no C signature: ${diagnostic.message}`;
+      return { kind: "failure", unit, diagnostic: { ...diagnostic, message } };
+    }
+  });
+  return { callees: module.callees, outcomes };
+}
