@@ -5,9 +5,8 @@
 #define DEX2C_MEMORY_H
 
 #include <stdlib.h>
-#include <string.h>
 
-#include "dex2c_scalar.h"
+#include "dex2c_core.h"
 
 /* The header of an allocation; 32 bytes keep the data as aligned as malloc's. */
 typedef struct dex_block {
@@ -95,11 +94,6 @@ static inline void dex_set_box(dex_box *slot, dex_box box) {
 
 static inline void dex_copy_boxes(dex_box *to, const dex_box *from, int64_t count) {
   for (int64_t i = 0; i < count; i++) dex_set_box(&to[i], from[i]);
-}
-
-/* The two ranges are the same or do not overlap. An empty one may be NULL. */
-static inline void dex_copy(void *to, const void *from, int64_t count, size_t size) {
-  if (count > 0 && to != from) memcpy(to, from, (size_t)count * size);
 }
 
 #endif

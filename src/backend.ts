@@ -51,10 +51,10 @@ export type Generated = {
 /** Takes the functions of one C file from the flat IR to the scheduled one. */
 class Translation {
   /** Each comes after those that it calls. */
-  readonly functions: imp.Function[] = [];
+  readonly functions: imp.Procedure[] = [];
   readonly units: Unit[] = [];
   private readonly globals: Globals = new Map();
-  private readonly waiting = new Map<flat.Callee, flat.Function>();
+  private readonly waiting = new Map<flat.Callee, flat.Procedure>();
 
   constructor(
     { callees, outcomes }: Simplified,
@@ -82,7 +82,7 @@ class Translation {
     return fn;
   }
 
-  private translate(fn: flat.Function): void {
+  private translate(fn: flat.Procedure): void {
     const verify = this.options.verify ?? false;
     checkName(fn);
     const optimised = this.stage("optimised", FLAT, optimise(this.stage("flat", FLAT, fn), verify));
@@ -96,7 +96,7 @@ class Translation {
   }
 }
 
-function checkName({ role, span }: flat.Function): void {
+function checkName({ role, span }: flat.Procedure): void {
   if (role.kind === "export" && isReserved(role.name, "file")) {
     throw new CompileError(
       "export",

@@ -1,11 +1,11 @@
 // Lays out the C files. Every decision about the code has been made by now.
-import type { Function, Variable } from "../imp/ir.js";
+import type { Procedure, Variable } from "../imp/ir.js";
 import { allStatements, mentionsIn } from "../imp/traverse.js";
 import { zip } from "../support/assert.js";
 import { positionOf } from "../support/source.js";
 import { CFile, type Convention, type ErrorCode } from "./file.js";
 import { identifier } from "./names.js";
-import { declaration, mayFail, StatementPrinter } from "./statements.js";
+import { declaration, mayFail, needsHeap, StatementPrinter } from "./statements.js";
 import { readAsset, render } from "./templates.js";
 import { C_TYPES, cLiteral, commentText, cString, initialiser, wrapLines } from "./text.js";
 
@@ -14,7 +14,7 @@ export type OutputFile = { readonly name: string; readonly text: string };
 export type Emitted = { readonly files: readonly OutputFile[]; readonly errors: readonly ErrorCode[] };
 
 /** Each comes after those that it includes. */
-const RUNTIME_HEADERS = ["dex2c_scalar.h", "dex2c_memory.h", "dex2c_threads.h", "dex2c_main.h"];
+const RUNTIME_HEADERS = ["dex2c_core.h", "dex2c_memory.h", "dex2c_threads.h", "dex2c_main.h"];
 
 /** The runtime headers that the code needs, with or without those that they include themselves. */
 function runtimeFor(code: string): { readonly direct: string[]; readonly files: OutputFile[] } {
@@ -23,7 +23,7 @@ function runtimeFor(code: string): { readonly direct: string[]; readonly files: 
   // The integer operations are named by a macro, so whatever no header spells out is one of them.
   const homeOf = (symbol: string): OutputFile | undefined =>
     headers.find(({ text }) => new RegExp(`\\b${symbol}\\b`).test(text)) ?? headers[0];
-  const needed = new Set([...used].map(homeOf));
+  const needed = new Set([headers[0], ...[...used].map(homeOf)]);
   const direct = headers.filter((header) => needed.has(header)).map(({ name }) => name);
   for (const header of headers.toReversed()) {
     if (needed.has(header))
@@ -32,14 +32,10 @@ function runtimeFor(code: string): { readonly direct: string[]; readonly files: 
   return { direct, files: headers.filter((header) => needed.has(header)) };
 }
 
-function conventionFor(fn: Function, file: CFile): Convention {
+function conventionFor(fn: Procedure, file: CFile): Convention {
   const { role } = fn;
   const statements = allStatements(fn.body);
-  const usesHeap = statements.some((item) =>
-    item.kind === "call"
-      ? file.conventionOf(item.callee).usesHeap
-      : item.kind === "allocate" && item.storage !== "stack",
-  );
+  const usesHeap = needsHeap(fn.body, file);
   if (role.kind === "export") return { name: role.name, fails: true, usesHeap };
   if (role.kind === "step")
     return { name: file.names.fresh(`run_line_${positionOf(fn.span).line}`), fails: true, usesHeap: true };
@@ -54,13 +50,13 @@ function conventionFor(fn: Function, file: CFile): Convention {
 
 type PrintedFunction = { readonly name: string; readonly text: string; readonly documentation?: object };
 
-function printFunction(fn: Function, { name, fails, usesHeap }: Convention, file: CFile): PrintedFunction {
+function printFunction(fn: Procedure, { name, fails, usesHeap }: Convention, file: CFile): PrintedFunction {
   const { role } = fn;
   const ownsHeap = usesHeap && role.kind === "export";
   const printer = new StatementPrinter(file, { kind: "memory", message: "out of memory", span: fn.span }, ownsHeap);
   const ports = [...fn.parameters, ...fn.results];
   const names = ports.map((port) => printer.bind(port));
-  const body = printer.block(fn.body);
+  const body = printer.body(fn.body);
   const prototype = (qualifier: string): string => {
     const list = [
       ...(usesHeap && !ownsHeap ? ["dex_heap *heap"] : []),
@@ -74,9 +70,7 @@ function printFunction(fn: Function, { name, fails, usesHeap }: Convention, file
     ...ports.filter((port) => !used.has(port)).map((port) => printer.nameOf(port)),
   ];
   const returnsStatus = fails && fn.body.at(-1)?.kind !== "fail";
-  const text = wrapLines(
-    render("function", { prototype: prototype("restrict "), unused, ownsHeap, body, returnsStatus }),
-  );
+  const text = wrapLines(render("function", { prototype: prototype("restrict "), unused, body, returnsStatus }));
   if (role.kind !== "export") return { name, text };
   const width = Math.max(0, ...names.map((item) => item.length));
   const described = zip(names, [...role.parameters, ...role.results]).map(
@@ -103,7 +97,7 @@ function defineGlobal(variable: Variable, name: string): string {
 type Unit = { readonly file: CFile; readonly printed: readonly PrintedFunction[]; readonly errorFunction: string };
 
 /** Names everything at file scope first, so that no local variable hides any of it. */
-function printUnit(functions: readonly Function[], source: string, errorFunction: string): Unit {
+function printUnit(functions: readonly Procedure[], source: string, errorFunction: string): Unit {
   const file = new CFile(source);
   for (const { role } of functions) if (role.kind === "export") file.names.claim(role.name);
   const errorName = file.names.fresh(errorFunction);
@@ -149,8 +143,7 @@ function printSource(
   const text = render("source", {
     source: commentText(source),
     includes: groups.filter((group) => group.length > 0).flatMap((group, k) => (k === 0 ? group : ["", ...group])),
-    usesRestrict: code.includes("*restrict "),
-    usesPragmas: code.includes("#pragma omp"),
+
     errors: errors.map((error) => ({ ...error, text: cString(`${error.place}: ${error.failure.message}`) })),
     globals,
     functions,
@@ -163,7 +156,7 @@ function printSource(
 export const prefixOf = (stem: string): string => identifier(stem, "module");
 
 /** `functions` are in the order of their calls: each comes after those that it calls. */
-export function emitLibrary(functions: readonly Function[], source: string, stem: string): Emitted {
+export function emitLibrary(functions: readonly Procedure[], source: string, stem: string): Emitted {
   const unit = printUnit(functions, source, `${prefixOf(stem)}_error_message`);
   const header = render("header", {
     source: commentText(source),
@@ -177,7 +170,7 @@ export function emitLibrary(functions: readonly Function[], source: string, stem
   return { files: [{ name: `${stem}.h`, text: `${header}\n` }, ...files], errors };
 }
 
-export function emitMain(functions: readonly Function[], source: string, stem: string): Emitted {
+export function emitMain(functions: readonly Procedure[], source: string, stem: string): Emitted {
   const unit = printUnit(functions, source, "error_message");
   const steps = zip(functions, unit.printed).flatMap(([fn, { name }]) => (fn.role.kind === "step" ? [name] : []));
   return printSource(`${stem}_main.c`, source, unit, [], steps);

@@ -2,7 +2,7 @@
 import { OPPOSITE } from "../flat/algebra.js";
 import { prim, scalarOf } from "../imp/build.js";
 import type { Expr, Variable } from "../imp/ir.js";
-import { isComparison, isFloat, isMaths, type Scalar, type ScalarOp } from "../scalar/scalar.js";
+import { type Comparison, isComparison, isFloat, isMaths, type Scalar, type ScalarOp } from "../scalar/scalar.js";
 import { at, defined, unreachable } from "../support/assert.js";
 import { C_TYPES, cLiteral } from "./text.js";
 
@@ -30,6 +30,8 @@ const OPERATORS: Partial<Record<ScalarOp, readonly [string, Level]>> = {
   gt: [">", "comparison"],
   ge: [">=", "comparison"],
 };
+
+const MIRRORED: Record<Comparison, Comparison> = { eq: "eq", ne: "ne", lt: "gt", gt: "lt", le: "ge", ge: "le" };
 
 const BOOLEAN_OPERATORS: typeof OPERATORS = { and: ["&&", "logic"], or: ["||", "logic"], xor: ["!=", "comparison"] };
 
@@ -117,6 +119,9 @@ export class ExpressionPrinter {
   private operation(expr: Prim): Code {
     const { op, scalar, args, exact } = expr;
     const operand = (position: number): Code => this.code(at(args, position));
+    if (isComparison(op) && args[0]?.kind === "literal" && args[1]?.kind !== "literal") {
+      return this.operation({ ...expr, op: MIRRORED[op], args: args.toReversed() });
+    }
     if (isMaths(op)) return this.call(scalar === "f32" ? `${op}f` : op, args);
     const mayWrap = wraps(scalar) && !exact && ["add", "sub", "mul", "neg", "idiv", "rem"].includes(op);
     if (mayWrap || op === "shl" || op === "shr") return this.call(`dex_${op}_${scalar}`, args);
@@ -124,8 +129,12 @@ export class ExpressionPrinter {
     const narrowed = (code: Code): Code => (scalar === "u8" ? converted(scalar, code) : code);
     switch (op) {
       case "max":
-      case "product":
-        return this.call(`dex_${op}`, args);
+        return this.call("dex_max", args);
+      case "product": {
+        const [first, ...rest] = args;
+        const isTriple = first?.kind === "prim" && first.op === "product";
+        return isTriple ? this.call("dex_product3", [...first.args, ...rest]) : this.call("dex_product", args);
+      }
       case "isSize":
         return this.call("dex_is_size", args);
       case "cast":

@@ -2,12 +2,14 @@
 //
 // Note [Failure]. Outside a parallel loop a failure returns. Inside one it cannot, so it records its code in
 // the loop's `status`, a reduction variable, and skips to the end of the iteration; the function returns after the loop.
-import { index, integerOf, prim, scalarOf } from "../imp/build.js";
+
+import { index, integerOf, prim, read, sameExpr, scalarOf } from "../imp/build.js";
 import type { Expr, For, Pragma, Statement, Variable } from "../imp/ir.js";
 import { allStatements, declaredBy } from "../imp/traverse.js";
 import { isFloat, type ReductionOp, type Scalar } from "../scalar/scalar.js";
 import { at, defined, unreachable } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
+import { NameSource } from "../support/hint.js";
 import { ExpressionPrinter, wraps } from "./expressions.js";
 import type { CFile } from "./file.js";
 import { NameScope } from "./names.js";
@@ -19,6 +21,9 @@ type Region = { readonly status: string; readonly depth: number; readonly label:
 
 type Of<K extends Statement["kind"]> = Extract<Statement, { kind: K }>;
 
+/** For the loops that the source does not name. */
+const INDEX_NAMES = ["i", "j", "k", "l", "ii", "jj", "kk"];
+
 const UPDATE_OPERATORS: Record<ReductionOp, string> = { add: "+", mul: "*", and: "&", or: "|" };
 
 function reductionOperator(op: ReductionOp, scalar: Scalar): string {
@@ -28,6 +33,21 @@ function reductionOperator(op: ReductionOp, scalar: Scalar): string {
 export function mayFail(statement: Statement, file: CFile): boolean {
   if (statement.kind === "call") return file.conventionOf(statement.callee).fails;
   return statement.kind === "fail" || (statement.kind === "allocate" && statement.storage !== "stack");
+}
+
+export function needsHeap(statements: readonly Statement[], file: CFile): boolean {
+  return allStatements(statements).some((item) =>
+    item.kind === "call"
+      ? file.conventionOf(item.callee).usesHeap
+      : item.kind === "allocate" && item.storage !== "stack",
+  );
+}
+
+/** The pointer that `second` sets to the heap memory that `first` allocates. */
+function receiverOf(first: Statement | undefined, second: Statement | undefined): Variable | undefined {
+  if (first?.kind !== "allocate" || first.storage !== "heap" || second?.kind !== "assign") return undefined;
+  const { place, value } = second;
+  return place.kind === "variable" && sameExpr(value, read(first.variable)) ? place.variable : undefined;
 }
 
 export function declaration(variable: Variable, name: string, qualifier = ""): string {
@@ -43,8 +63,9 @@ export class StatementPrinter {
   /** Labels belong to the whole function. */
   private readonly labels = new NameScope(new NameScope());
   private scope: NameScope;
+  private hasHeap = false;
 
-  /** `heap` is the pointer to the function's heap, if it has one; `ownsHeap` if a failure must free it. */
+  /** An exported function `ownsHeap`, and must free it on failure; any other uses its caller's. */
   constructor(
     private readonly file: CFile,
     private readonly outOfMemory: Failure,
@@ -58,13 +79,31 @@ export class StatementPrinter {
     return defined(this.file.globals.get(variable) ?? this.names.get(variable), `name of ${variable.hint.text}`);
   }
 
-  bind(variable: Variable): string {
-    this.names.set(variable, this.scope.fresh(variable.hint.text));
+  bind(variable: Variable, name: string = variable.hint.text): string {
+    this.names.set(variable, this.scope.fresh(name));
     return this.nameOf(variable);
   }
 
-  block(statements: readonly Statement[], region?: Region): string {
-    return this.nested(() => statements.map((statement) => this.statement(statement, region)).join("\n"));
+  /** A function's own heap is declared where it is first needed, so that earlier failures simply return. */
+  body(statements: readonly Statement[]): string {
+    const start = this.ownsHeap ? statements.findIndex((statement) => needsHeap([statement], this.file)) : -1;
+    if (start < 0) return this.block(statements);
+    const before = this.sequence(statements.slice(0, start), undefined);
+    this.hasHeap = true;
+    return [...before, "dex_heap heap = {NULL};", ...this.sequence(statements.slice(start), undefined)].join("\n");
+  }
+
+  private block(statements: readonly Statement[], region?: Region): string {
+    return this.nested(() => this.sequence(statements, region).join("\n"));
+  }
+
+  private sequence(statements: readonly Statement[], region: Region | undefined): string[] {
+    return statements.flatMap((statement, position) => {
+      // Memory that is only handed to a pointer needs no name of its own.
+      if (statement.kind === "allocate")
+        return this.allocate(statement, region, receiverOf(statement, statements[position + 1]));
+      return receiverOf(statements[position - 1], statement) ? [] : this.statement(statement, region);
+    });
   }
 
   private get heap(): string {
@@ -80,7 +119,7 @@ export class StatementPrinter {
   }
 
   private leave(code: string, region: Region | undefined): string {
-    if (region === undefined) return this.ownsHeap ? `return dex_abandon(&heap, ${code});` : `return ${code};`;
+    if (region === undefined) return this.hasHeap ? `return dex_abandon(&heap, ${code});` : `return ${code};`;
     return `${region.status} = ${code};\n${region.depth === 0 ? "continue" : `goto ${region.label()}`};`;
   }
 
@@ -122,6 +161,8 @@ export class StatementPrinter {
           ? `dex_copy_boxes(${operands});`
           : `dex_copy(${operands}, sizeof(${C_TYPES[statement.scalar]}));`;
       }
+      case "clear":
+        return `dex_clear(${print(statement.to)}, ${print(statement.count)}, sizeof(${C_TYPES[statement.scalar]}));`;
       case "for":
         return statement.pragma?.threads
           ? this.parallelLoop(statement)
@@ -162,16 +203,21 @@ export class StatementPrinter {
     return `${this.print(place)} = ${this.print(prim(op, place, value))};`;
   }
 
-  private allocate({ variable, count, storage }: Of<"allocate">, region: Region | undefined): string {
+  private allocate(
+    { variable, count, storage }: Of<"allocate">,
+    region: Region | undefined,
+    receiver?: Variable,
+  ): string {
     const [type, size] = [C_TYPES[variable.scalar], this.print(count)];
-    const name = this.bind(variable);
+    const name = receiver ? this.nameOf(receiver) : this.bind(variable);
+    this.names.set(variable, name);
     // C has no empty arrays.
     if (storage === "stack") return integerOf(count) === 0n ? `${type} ${name}[1] = {0};` : `${type} ${name}[${size}];`;
     const memory =
       variable.scalar === "box"
         ? `dex_alloc_boxes(${this.heap}, ${size})`
         : `(${type} *)dex_alloc(${this.heap}, ${size}, sizeof(${type}))`;
-    return `${declaration(variable, name)} = ${memory};\n${this.guard(`!${name}`, this.leave(this.file.errorName(this.outOfMemory), region))}`;
+    return `${receiver ? name : declaration(variable, name)} = ${memory};\n${this.guard(`!${name}`, this.leave(this.file.errorName(this.outOfMemory), region))}`;
   }
 
   private call({ callee, args }: Of<"call">, region: Region | undefined): string {
@@ -202,8 +248,9 @@ export class StatementPrinter {
   }
 
   private head({ index: counter, start, end, reverse }: For): string {
-    const bound = (expr: Expr): string => this.print(prim("lt", { kind: "variable", variable: counter }, expr));
-    const name = this.bind(counter);
+    const bound = (expr: Expr): string => this.print(prim("lt", read(counter), expr));
+    const letter = counter.hint.source <= NameSource.library && counter.hint.text.length <= 1;
+    const name = this.bind(counter, letter ? INDEX_NAMES.find((item) => !this.scope.has(item)) : undefined);
     if (reverse) return `for (int64_t ${name} = ${this.print(prim("sub", end, index(1)))}; ${name} >= 0; ${name}--)`;
     return `for (int64_t ${name} = ${this.print(start)}; ${bound(end)}; ${name}++)`;
   }
@@ -221,9 +268,9 @@ export class StatementPrinter {
           : this.block(loop.body, region);
       const label = isCollapsed ? undefined : jump.label;
       // C++ lets no jump pass a declaration in the label's own block.
-      const afterJump = loop.body.slice(
-        loop.body.findIndex((item) => allStatements([item]).some((part) => mayFail(part, this.file))) + 1,
-      );
+      const jumps = (item: Statement): boolean =>
+        "body" in item && allStatements(item.body).some((part) => mayFail(part, this.file));
+      const afterJump = loop.body.slice(loop.body.findIndex((item) => allStatements([item]).some(jumps)) + 1);
       const guarded =
         label !== undefined &&
         afterJump.some((item) => item.kind === "call" || (item.kind !== "for" && declaredBy(item)));

@@ -53,7 +53,7 @@ export function commentText(text: string): string {
 }
 
 /** The loosest operators are the best places to break. */
-const BREAKS = [/^, /, /^ [?:] /, /^ (\|\||&&) /, /^ (==|!=|<=?|>=?) /, /^ [-+|^&] /, /^ [*/%] /];
+const BREAKS = [/^, /, /^ [+*]?= /, /^ [?:] /, /^ (\|\||&&) /, /^ (==|!=|<=?|>=?) /, /^ [-+|^&] /, /^ [*/%] /];
 
 function bestBreak(line: string, start: number): number | undefined {
   let best: { position: number; cost: number } | undefined;
@@ -63,9 +63,13 @@ function bestBreak(line: string, start: number): number | undefined {
     if (character === '"') break;
     depth += "([".includes(character) ? 1 : ")]".includes(character) ? -1 : 0;
     const level = BREAKS.findIndex((pattern) => pattern.test(line.slice(position, position + 4)));
-    const cost = depth * BREAKS.length + level + (position < WIDTH / 2 ? 100 : 0);
+    // Breaking after `=` comes second to any other break outside brackets.
+    const cost =
+      depth * BREAKS.length +
+      (level === 1 ? BREAKS.length - 2.5 : level) +
+      (line.length - position + start > WIDTH && position < WIDTH / 2 ? 100 : 0);
     if (level >= 0 && position > start && cost <= (best?.cost ?? Infinity))
-      best = { position: position + (level === 0 ? 1 : 0), cost };
+      best = { position: level <= 1 ? line.indexOf(" ", position + 1) : position, cost };
   }
   return best?.position;
 }

@@ -82,3 +82,6 @@ export function alwaysInBounds(type: Type, path: Path): boolean {
     return step.kind === "literal" && rangeOf(step).low >= 0n && rangeOf(step).high < rangeOf(size).low;
   });
 }
+
+/** Which of a binding's results the atom is, or -1. */
+export const positionIn = (results: readonly Atom[], atom: Atom): number => results.indexOf(atom);

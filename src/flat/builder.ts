@@ -57,7 +57,7 @@ export class Builder {
     return scope;
   }
 
-  openLoop(size: Atom, name: Hint = hint("i")): { readonly scope: Scope; readonly index: Var } {
+  openLoop(size: Atom, name: Hint = hint()): { readonly scope: Scope; readonly index: Var } {
     const range = intersect({ low: 0n, high: rangeOf(size).high - 1n }, SIZE_RANGE);
     const index = { ...variable(scalarType("index"), name, range), below: size };
     return { scope: this.open([index]), index };

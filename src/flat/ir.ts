@@ -120,7 +120,7 @@ export type Role =
   | { readonly kind: "step" };
 
 /** The caller provides the memory for the results. */
-export type Function = {
+export type Procedure = {
   readonly role: Role;
   readonly parameters: readonly Var[];
   readonly body: Block;

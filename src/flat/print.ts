@@ -1,6 +1,6 @@
 import { unreachable } from "../support/assert.js";
 import { indent, labeller } from "../support/labels.js";
-import type { Atom, Block, Expr, Function, Path, Role, Var } from "./ir.js";
+import type { Atom, Block, Expr, Path, Procedure, Role, Var } from "./ir.js";
 
 export function titleOf(role: Role): string {
   return role.kind === "export"
@@ -10,7 +10,7 @@ export function titleOf(role: Role): string {
       : "step";
 }
 
-export function printFunction(fn: Function): string {
+export function printFunction(fn: Procedure): string {
   const label = labeller();
   const atom = (item: Atom): string => {
     if (item.kind === "constant")

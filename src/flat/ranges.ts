@@ -1,12 +1,19 @@
 // Range analysis: constant bounds on every integer, and linear facts about indices.
-import { type Interval, integerRange, type Scalar, type ScalarOp, SIZE_LIMIT, within } from "../scalar/scalar.js";
+import {
+  greatest,
+  type Interval,
+  integerRange,
+  least,
+  type Scalar,
+  type ScalarOp,
+  SIZE_LIMIT,
+  within,
+} from "../scalar/scalar.js";
 import { integerOf, rangeOf } from "./atoms.js";
 import type { Atom, Expr, Var } from "./ir.js";
 
 export type Definitions = (atom: Atom) => Expr | undefined;
 
-const least = (a: bigint, b: bigint): bigint => (a < b ? a : b);
-const greatest = (a: bigint, b: bigint): bigint => (a > b ? a : b);
 const hull = (...values: bigint[]): Interval => ({ low: values.reduce(least), high: values.reduce(greatest) });
 
 export function intersect(a: Interval, b: Interval): Interval {

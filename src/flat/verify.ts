@@ -2,7 +2,7 @@
 import { isTest } from "../scalar/scalar.js";
 import { assert, at, zip } from "../support/assert.js";
 import { pathAtoms, scalarType, tableType, typeAt } from "./atoms.js";
-import type { Atom, Binding, Block, Expr, Function, Path, Type, Var } from "./ir.js";
+import type { Atom, Binding, Block, Expr, Path, Procedure, Type, Var } from "./ir.js";
 import { childrenOf } from "./traverse.js";
 
 const show = (type: Type): string => type.scalar + "[]".repeat(type.shape.length);
@@ -79,7 +79,7 @@ function referencesOf(expr: Expr): readonly Var[] {
   return "ref" in expr ? [expr.ref] : expr.kind === "combine" ? expr.refs : [];
 }
 
-export function verifyFunction(fn: Function): void {
+export function verifyFunction(fn: Procedure): void {
   const seen = new Set<Var>();
   const values = new Set<Atom>();
   const references = new Set<Atom>();

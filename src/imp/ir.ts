@@ -105,6 +105,8 @@ export type Statement =
   | { readonly kind: "release"; readonly variable: Variable }
   /** The two ranges are the same or do not overlap. */
   | { readonly kind: "copy"; readonly scalar: Scalar; readonly to: Expr; readonly from: Expr; readonly count: Expr }
+  /** Sets numbers to zero. */
+  | { readonly kind: "clear"; readonly scalar: Scalar; readonly to: Expr; readonly count: Expr }
   /** Repeats until `break`. */
   | { readonly kind: "loop"; readonly body: readonly Statement[] }
   | { readonly kind: "break" }
@@ -120,7 +122,7 @@ export type Statement =
   | { readonly kind: "print"; readonly item: Expr; readonly format: "number" | "quoted" | "raw" }
   | { readonly kind: "text"; readonly text: string };
 
-export type Function = {
+export type Procedure = {
   readonly role: Role;
   readonly parameters: readonly Variable[];
   readonly results: readonly Variable[];

@@ -1,9 +1,9 @@
 import { titleOf } from "../flat/print.js";
 import { unreachable } from "../support/assert.js";
 import { indent, labeller } from "../support/labels.js";
-import type { Expr, For, Function, Statement, Variable } from "./ir.js";
+import type { Expr, For, Procedure, Statement, Variable } from "./ir.js";
 
-export function printFunction(fn: Function): string {
+export function printFunction(fn: Procedure): string {
   const label = labeller();
   const binder = (item: Variable): string =>
     `${label(item)}: ${item.scalar}${item.form === "value" ? "" : ` ${item.form}`}`;
@@ -77,6 +77,8 @@ export function printFunction(fn: Function): string {
         return [
           `copy ${expression(statement.count)} from ${expression(statement.from)} to ${expression(statement.to)}`,
         ];
+      case "clear":
+        return [`clear ${expression(statement.count)} at ${expression(statement.to)}`];
       case "call":
         return [`${statement.callee.name}(${list(statement.args)})`];
       case "fail":

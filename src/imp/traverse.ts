@@ -1,20 +1,23 @@
 import { assert, unreachable } from "../support/assert.js";
+import { plus, read } from "./build.js";
 import type { Expr, Place, Pragma, Statement, Variable } from "./ir.js";
 
-/** Replaces each mention of a variable. Where a pointer or a place is needed, the replacement is a variable too. */
+/** Replaces each mention of a variable. A variable that is assigned can only be renamed. */
 export type Substitution = (variable: Variable) => Expr | undefined;
 
 function renamed(variable: Variable, substitution: Substitution): Variable {
-  const replacement = substitution(variable) ?? { kind: "variable", variable };
+  const replacement = substitution(variable) ?? read(variable);
   assert(replacement.kind === "variable", "only a variable can stand here");
   return replacement.variable;
 }
 
 function substitutePlace(place: Place, substitution: Substitution): Place {
-  const variable = renamed(place.variable, substitution);
-  return place.kind === "variable"
-    ? { ...place, variable }
-    : { ...place, variable, offset: substitute(place.offset, substitution) };
+  if (place.kind === "variable") return { ...place, variable: renamed(place.variable, substitution) };
+  const pointer = substitution(place.variable) ?? read(place.variable);
+  const offset = substitute(place.offset, substitution);
+  if (pointer.kind === "variable") return { ...place, variable: pointer.variable, offset };
+  assert(pointer.kind === "address" && pointer.place.kind === "element", "only a pointer can stand here");
+  return { ...pointer.place, offset: plus(pointer.place.offset, offset) };
 }
 
 /** The one place that knows where an expression's children are. */
@@ -96,6 +99,8 @@ export function mapStatement(statement: Statement, { mention, body }: Rewrite): 
       return { ...statement, variable: renamed(statement.variable, mention) };
     case "copy":
       return { ...statement, to: expr(statement.to), from: expr(statement.from), count: expr(statement.count) };
+    case "clear":
+      return { ...statement, to: expr(statement.to), count: expr(statement.count) };
     case "call":
       return { ...statement, args: statement.args.map(expr) };
     case "print":

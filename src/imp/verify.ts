@@ -2,10 +2,10 @@
 // variable that it shares with the others.
 import { assert } from "../support/assert.js";
 import { scalarOf } from "./build.js";
-import type { Function, Statement, Variable } from "./ir.js";
+import type { Procedure, Statement, Variable } from "./ir.js";
 import { assignedBy, childrenOf, declaredBy } from "./traverse.js";
 
-export function verifyFunction(fn: Function): void {
+export function verifyFunction(fn: Procedure): void {
   const inScope = new Set<Variable>([...fn.parameters, ...fn.results]);
 
   function verifyBody(

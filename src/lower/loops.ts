@@ -1,6 +1,6 @@
 // Lowers a `for`, and sorts its accumulators by how they are indexed. One that is indexed by the loop's own index
 // gives each iteration a segment, and needs nothing more. Any other gets the code for a private copy.
-import { isTable, scalarType, variable } from "../flat/atoms.js";
+import { isTable, literal, sameAtom, sameAtoms, scalarType, variable } from "../flat/atoms.js";
 import { effectsOf, isParallel } from "../flat/effects.js";
 import type * as flat from "../flat/ir.js";
 import { allBindings } from "../flat/traverse.js";
@@ -8,7 +8,7 @@ import { constant, index, loopUpTo, newVariable, prim, read } from "../imp/build
 import type { Accumulator, Place, Statement, Variable } from "../imp/ir.js";
 import { identityOf, type ReductionOp } from "../scalar/scalar.js";
 import { assert, at, defined, zip } from "../support/assert.js";
-import { hint } from "../support/hint.js";
+import { hint, NameSource } from "../support/hint.js";
 import { lowerBlock } from "./lower.js";
 import { type Destination, type Lowering, viewOf } from "./memory.js";
 import { combine } from "./references.js";
@@ -30,7 +30,13 @@ function leafOf(l: Lowering, ref: flat.Var): Accumulator["leaves"][number] {
   const location = l.locate(ref);
   assert(location.kind === "view" || location.kind === "variable", "an accumulator has a variable of its own");
   const target = location.kind === "view" ? location.pointer : location.variable;
-  const copy = newVariable(hint(`my_${ref.hint.text || target.hint.text}`), target.scalar, target.form);
+  const copy = newVariable(
+    hint(
+      `my_${target.form === "buffer" && target.hint.source === NameSource.compiler && ref.hint.text ? ref.hint.text : target.hint.text}`,
+    ),
+    target.scalar,
+    target.form,
+  );
   return { target, copy, count: isTable(ref.type) ? l.count(ref.type) : undefined };
 }
 
@@ -39,12 +45,15 @@ function builtInAccumulator(l: Lowering, ref: flat.Var, op: ReductionOp): Accumu
   const { target, copy, count } = leaf;
   const everywhere = (statement: (place: (item: Variable) => Place) => Statement): Statement[] => {
     if (count === undefined) return [statement(read)];
-    const counter = newVariable(hint("k"), "index");
+    const counter = newVariable(hint(), "index");
     const body = [statement((item) => ({ kind: "element", variable: item, offset: read(counter) }))];
     return [{ ...loopUpTo(counter, count, body), accumulators: [] }];
   };
   const unit = constant(copy.scalar, identityOf(op, copy.scalar));
-  const reset = everywhere((place) => ({ kind: "assign", place: place(copy), value: unit }));
+  const reset: Statement[] =
+    count && (op === "add" || op === "or")
+      ? [{ kind: "clear", scalar: copy.scalar, to: read(copy), count }]
+      : everywhere((place) => ({ kind: "assign", place: place(copy), value: unit }));
   const merge = everywhere((place) => ({ kind: "update", place: place(target), op, value: place(copy) }));
   return { op, leaves: [leaf], indexed: count !== undefined, reset, merge };
 }
@@ -61,7 +70,7 @@ function monoidAccumulator(l: Lowering, refs: readonly flat.Var[], monoid: flat.
         l.follow(isTable(ref.type) ? viewOf(item) : read(item), ref.type, path);
       return l.collect(() => build((side) => zip(leaves, refs).map(([leaf, ref]) => partOf(leaf[side], ref))));
     }
-    const [step, counter] = [variable(scalarType("index")), newVariable(hint("k"), "index")];
+    const [step, counter] = [variable(scalarType("index")), newVariable(hint(), "index")];
     l.locations.set(step, read(counter));
     return [loopUpTo(counter, l.value(size), everywhere([...path, step], build))];
   };
@@ -81,7 +90,23 @@ function accumulatorsOf(l: Lowering, binding: flat.Binding, loop: flat.For): Acc
   });
 }
 
+/** Whether the loop does nothing but give tables of zeros. */
+function givesZeros({ body }: flat.For): boolean {
+  const [inner, ...others] = body.bindings;
+  const isZero = (row: flat.Atom): boolean => row.type.scalar !== "box" && sameAtom(row, literal(row.type.scalar, 0));
+  if (inner === undefined) return body.results.every(isZero);
+  return (
+    others.length === 0 && inner.expr.kind === "for" && sameAtoms(body.results, inner.results) && givesZeros(inner.expr)
+  );
+}
+
 export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, tables: readonly Destination[]): void {
+  if (givesZeros(loop)) {
+    for (const [table, { type }] of zip(tables, binding.results)) {
+      l.emit({ kind: "clear", scalar: type.scalar, to: l.valueAt(table, type), count: l.count(type) });
+    }
+    return;
+  }
   const accumulators = isParallel(effectsOf(binding)) ? accumulatorsOf(l, binding, loop) : undefined;
   const [counter, end] = [newVariable(loop.index.hint, "index"), l.value(loop.size)];
   // Parts of a parallel loop are merged in ascending order, so one that accumulates backwards counts forwards.

@@ -1,14 +1,16 @@
 // From the flat IR to the imperative one. A table is a view of memory: reading a part of one emits nothing.
+
 import { indexLiteral, integerOf, isTable, rangeOf, typeAt } from "../flat/atoms.js";
 import type * as flat from "../flat/ir.js";
 import { resultRange } from "../flat/ranges.js";
 import { index, newVariable, prim, read, when } from "../imp/build.js";
-import type { Expr, Function, Statement, Variable } from "../imp/ir.js";
+import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
 import { integerRange, type Scalar, type ScalarOp } from "../scalar/scalar.js";
 import { at, defined, unreachable, zip } from "../support/assert.js";
-import { type Hint, hint, improveHint, NameSource } from "../support/hint.js";
+import { type Hint, hint, improveHint } from "../support/hint.js";
 import { lowerLoop } from "./loops.js";
 import { type Destination, type Globals, Lowering, viewOf } from "./memory.js";
+import { nameResult } from "./names.js";
 import { planStorage } from "./plan.js";
 import { lowerReference } from "./references.js";
 
@@ -64,28 +66,20 @@ function isExact(op: ScalarOp, args: readonly flat.Atom[], scalar: Scalar): bool
   return rangeOf(at(args, 0)).low > limits.low || divisor.low > -1n || divisor.high < -1n;
 }
 
-/** `x[i][j]` is called `x_ij` if the source gives it no name. */
-function elementName(result: flat.Var, table: flat.Atom, path: flat.Path): Hint {
-  const names = [table, ...path].map((part) =>
-    part.kind === "literal" ? String(part.value) : part.kind === "window" ? "" : part.hint.text,
-  );
-  const [first, ...rest] = names;
-  const separator = rest.every((name) => name.length === 1) ? "" : "_";
-  return result.hint.source > NameSource.library || names.includes("")
-    ? result.hint
-    : hint(`${first}_${rest.join(separator)}`);
-}
-
 function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
   const { expr, results } = binding;
+  nameResult(binding);
   const build = (): Destination[] =>
     results.map((result) => {
       l.locations.set(result, homes(result));
       return homes(result);
     });
-  const define = (value: Expr, name: Hint = at(results, 0).hint): void => {
+  const define = (value: Expr): void => {
     const result = at(results, 0);
-    const place = l.define(newVariable(name, result.type.scalar, isTable(result.type) ? "view" : "value"), value);
+    const place = l.define(
+      newVariable(result.hint, result.type.scalar, isTable(result.type) ? "view" : "value"),
+      value,
+    );
     l.locations.set(result, isTable(result.type) ? viewOf(place.variable) : place);
   };
   switch (expr.kind) {
@@ -103,9 +97,7 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
     }
     case "read": {
       const part = l.part(expr.table, expr.path);
-      return part.kind === "view"
-        ? void l.locations.set(at(results, 0), part)
-        : define(part, elementName(at(results, 0), expr.table, expr.path));
+      return part.kind === "view" ? void l.locations.set(at(results, 0), part) : define(part);
     }
     case "table": {
       const [{ type }, table] = [at(results, 0), at(build(), 0)];
@@ -171,7 +163,7 @@ function slotVariable(l: Lowering, slot: flat.Slot): Variable {
   return variable;
 }
 
-export function lower(fn: flat.Function, globals: Globals): Function {
+export function lower(fn: flat.Procedure, globals: Globals): Procedure {
   const l = new Lowering(planStorage(fn.body), globals);
   const parameters = fn.parameters.map((parameter) => {
     const variable = newVariable(parameter.hint, parameter.type.scalar, isTable(parameter.type) ? "input" : "value");

@@ -2,7 +2,7 @@
 // once. The scalar lives in a register and makes the loop a complete reduction.
 import { alwaysInBounds, literal, pathAtoms, samePath, scalarType, variable } from "../flat/atoms.js";
 import { effectsOf } from "../flat/effects.js";
-import type { Binding, Expr, Function } from "../flat/ir.js";
+import type { Binding, Expr, Procedure } from "../flat/ir.js";
 import { allBindings, freeVars, mapBlocks, rewriteBindings } from "../flat/traverse.js";
 import { identityOf } from "../scalar/scalar.js";
 import { hint } from "../support/hint.js";
@@ -42,7 +42,7 @@ function localise(loop: Binding, update: Update): { before: Binding; loop: Bindi
   };
 }
 
-export function localiseAccumulators(fn: Function): Function {
+export function localiseAccumulators(fn: Procedure): Procedure {
   const body = rewriteBindings(fn.body, (binding) => {
     if (binding.expr.kind !== "for") return [binding];
     const [before, after]: [Binding[], Binding[]] = [[], []];

@@ -1,5 +1,5 @@
 // Removes what no result, failure or output depends on, writes to references that are never read included.
-import type { Atom, Binding, Block, Expr, Function, Var } from "../flat/ir.js";
+import type { Atom, Binding, Block, Expr, Procedure, Var } from "../flat/ir.js";
 import { addMentions, childrenOf, mapChildren } from "../flat/traverse.js";
 
 function isNeeded(expr: Expr, live: ReadonlySet<Var>): boolean {
@@ -11,7 +11,7 @@ function isNeeded(expr: Expr, live: ReadonlySet<Var>): boolean {
 /** A loop or branch computes each result on its own, so it can lose some. Anything else keeps them all. */
 const isDivisible = (expr: Expr): boolean => expr.kind === "for" || expr.kind === "if";
 
-export function dropDeadCode(fn: Function): Function {
+export function dropDeadCode(fn: Procedure): Procedure {
   const live = new Set<Var>();
   const kept = new Set<Binding>();
   const liveOf = <T>(binding: Binding, items: readonly T[]): readonly T[] =>

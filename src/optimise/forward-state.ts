@@ -1,7 +1,7 @@
 // Keeps small reads of a large state from copying all of it.
 import { isIndirect, samePath } from "../flat/atoms.js";
 import { changes } from "../flat/effects.js";
-import type { Atom, Binding, Block, Expr, Function } from "../flat/ir.js";
+import type { Atom, Binding, Block, Expr, Procedure } from "../flat/ir.js";
 import { snapshotsOf } from "../flat/liveness.js";
 import { mapBlocks, withBindings } from "../flat/traverse.js";
 import { at } from "../support/assert.js";
@@ -37,7 +37,7 @@ function forwardBlock(block: Block, outer: Current, copied: Set<Atom>): Block {
 }
 
 /** Where `get r` would be a copy, `(get r).i` reads `r!i` as long as it can; and `r := get r` goes. */
-export function forwardState(fn: Function): Function {
+export function forwardState(fn: Procedure): Procedure {
   const body = forwardBlock(fn.body, new Map(), new Set());
   return body === fn.body ? fn : { ...fn, body };
 }

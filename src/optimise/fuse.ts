@@ -2,7 +2,7 @@
 // dies unless something else reads it. Each iteration still runs once, in order, so effects are kept.
 import { sameAtom } from "../flat/atoms.js";
 import { blockEffects, changes, conflict, effectsOf, isParallel } from "../flat/effects.js";
-import type { Atom, Binding, Block, For, Function, Var } from "../flat/ir.js";
+import type { Atom, Binding, Block, For, Procedure, Var } from "../flat/ir.js";
 import { lendersOf } from "../flat/liveness.js";
 import {
   alias,
@@ -125,7 +125,7 @@ function fuseIntoEarlier(done: Binding[], consumer: Loop, around: Surroundings):
   return false;
 }
 
-export function fuseLoops(fn: Function): Function {
+export function fuseLoops(fn: Procedure): Procedure {
   const body = fuseBlock(fn.body, { insideParallel: false, lenders: lendersOf(fn.body) });
   return body === fn.body ? fn : { ...fn, body };
 }

@@ -1,7 +1,7 @@
 // Loop-invariant motion. Cheap scalar code is left to the C compiler, and stays where the source has it.
 // What moves is costly work, and sizes, so that the scratch that they measure can leave the loop too.
 import { effectsOf, isTotal } from "../flat/effects.js";
-import type { Binding, Block, Function, Var } from "../flat/ir.js";
+import type { Binding, Block, Procedure, Var } from "../flat/ir.js";
 import { allBindings, freeVars, rewriteBindings } from "../flat/traverse.js";
 import { isMaths } from "../scalar/scalar.js";
 
@@ -52,7 +52,7 @@ function chooseHoisted(body: Block, bound: readonly Var[]): Set<Binding> {
   return chosen;
 }
 
-export function hoistInvariants(fn: Function): Function {
+export function hoistInvariants(fn: Procedure): Procedure {
   const body = rewriteBindings(fn.body, (binding) => {
     const { expr } = binding;
     if (expr.kind !== "for" && expr.kind !== "while") return [binding];

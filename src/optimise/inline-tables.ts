@@ -1,9 +1,9 @@
 // A table that only rearranges another, or holds a constant or a little arithmetic on its index, costs no more
 // to compute than to read. If it is only ever read element by element, each read computes its element.
-import { isTable } from "../flat/atoms.js";
+import { isTable, positionIn } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
 import { effectsOf } from "../flat/effects.js";
-import type { Atom, Binding, Function, Var } from "../flat/ir.js";
+import type { Atom, Binding, Procedure, Var } from "../flat/ir.js";
 import { lendersOf } from "../flat/liveness.js";
 import { alias, allBindings, childrenOf, freeVars, rewriteBindings } from "../flat/traverse.js";
 import { isFloat } from "../scalar/scalar.js";
@@ -21,10 +21,7 @@ function recipeFor(loop: Binding, position: number): Recipe | undefined {
   const row = at(body.results, position);
   const nested = body.bindings.find(({ expr, results }) => expr.kind === "for" && results.some((item) => item === row));
   const inner = nested
-    ? recipeFor(
-        nested,
-        nested.results.findIndex((item) => item === row),
-      )
+    ? recipeFor(nested, positionIn(nested.results, row))
     : { indices: [], bindings: [], result: row };
   if (inner === undefined) return undefined;
   const needed = new Set<Atom>([inner.result, ...inner.bindings.flatMap((binding) => [...freeVars(binding)])]);
@@ -50,7 +47,7 @@ function isCheap({ bindings, result }: Recipe, borrowed: ReadonlySet<Atom>): boo
   return reads <= 1 && operations <= OPERATION_LIMIT && !borrowed.has(result);
 }
 
-export function inlineCheapTables(fn: Function): Function {
+export function inlineCheapTables(fn: Procedure): Procedure {
   const bindings = allBindings(fn.body.bindings);
   const borrowed = new Set(lendersOf(fn.body).keys());
   const recipes = new Map<Atom, Recipe>();

@@ -4,7 +4,7 @@
 import { integerOf, isTable, tableType } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
 import { effectsOf } from "../flat/effects.js";
-import type { Atom, Binding, For, Function, Var } from "../flat/ir.js";
+import type { Atom, Binding, For, Procedure, Var } from "../flat/ir.js";
 import { alias, freeVars, rewriteBindings } from "../flat/traverse.js";
 import { at, defined, zip } from "../support/assert.js";
 import { improveHint } from "../support/hint.js";
@@ -117,7 +117,7 @@ function swap(loop: Binding, { outer, inner, before, after }: Nest): Binding[] {
   return [...b.root.bindings, ...zip(loop.results, results).map(([result, value]) => alias(result, value))];
 }
 
-export function interchangeSums(fn: Function): Function {
+export function interchangeSums(fn: Procedure): Procedure {
   const body = rewriteBindings(fn.body, (binding) => {
     const nest = binding.expr.kind === "for" ? matchNest(binding.expr) : undefined;
     if (nest === undefined || (integerOf(nest.outer.size) ?? MINIMUM_WIDTH) < MINIMUM_WIDTH) return [binding];

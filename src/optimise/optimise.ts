@@ -1,9 +1,10 @@
-import type { Function } from "../flat/ir.js";
+import type { Procedure } from "../flat/ir.js";
 import { printFunction } from "../flat/print.js";
 import { verifyFunction } from "../flat/verify.js";
 import { type Ir, type Pass, runPasses } from "../support/passes.js";
 import { localiseAccumulators } from "./accumulators.js";
 import { dropDeadCode } from "./dead-code.js";
+import { checkSizesFirst } from "./entry-checks.js";
 import { forwardState } from "./forward-state.js";
 import { fuseLoops } from "./fuse.js";
 import { hoistInvariants } from "./hoist.js";
@@ -12,12 +13,12 @@ import { interchangeSums } from "./interchange.js";
 import { rebuild } from "./rebuild.js";
 import { sinkPuts } from "./sink-puts.js";
 
-export const FLAT: Ir<Function> = { print: printFunction, verify: verifyFunction };
+export const FLAT: Ir<Procedure> = { print: printFunction, verify: verifyFunction };
 
-const CLEAN_UP: readonly Pass<Function>[] = [rebuild, dropDeadCode];
+const CLEAN_UP: readonly Pass<Procedure>[] = [rebuild, dropDeadCode];
 
 /** Each phase repeats while it finds something to do. Its passes give back the very same function otherwise. */
-const PHASES: readonly (readonly Pass<Function>[])[] = [
+const PHASES: readonly (readonly Pass<Procedure>[])[] = [
   [inlineCheapTables, hoistInvariants, fuseLoops, sinkPuts, forwardState],
   [localiseAccumulators],
   [interchangeSums, inlineCheapTables],
@@ -26,12 +27,12 @@ const PHASES: readonly (readonly Pass<Function>[])[] = [
 /** A round fuses one more level of each nest, so this is rarely reached. */
 const ROUND_LIMIT = 16;
 
-export function optimise(original: Function, verify: boolean): Function {
-  const run = (passes: readonly Pass<Function>[], fn: Function): Function => runPasses(FLAT, passes, fn, verify);
+export function optimise(original: Procedure, verify: boolean): Procedure {
+  const run = (passes: readonly Pass<Procedure>[], fn: Procedure): Procedure => runPasses(FLAT, passes, fn, verify);
   // Turning an inner branch into a select can make the one around it cheap.
   let fn = run([dropDeadCode, ...CLEAN_UP, ...CLEAN_UP, ...CLEAN_UP], original);
   for (const phase of PHASES) {
-    for (let round = 0, before: Function | undefined; fn !== before && round < ROUND_LIMIT; round++) {
+    for (let round = 0, before: Procedure | undefined; fn !== before && round < ROUND_LIMIT; round++) {
       before = fn;
       for (const pass of phase) {
         const changed = run([pass], fn);
@@ -39,5 +40,5 @@ export function optimise(original: Function, verify: boolean): Function {
       }
     }
   }
-  return fn;
+  return run([checkSizesFirst], fn);
 }

@@ -3,7 +3,7 @@
 import { indexLiteral, integerOf, isTable, literal, variable, ZERO } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
 import { effectsOf, isTotal } from "../flat/effects.js";
-import type { Atom, Binding, Block, Expr, For, Function, Type, Var } from "../flat/ir.js";
+import type { Atom, Binding, Block, Expr, For, Procedure, Type, Var } from "../flat/ir.js";
 import { mapChildren, mapPath, mapType } from "../flat/traverse.js";
 import { isMaths } from "../scalar/scalar.js";
 import { at, defined, zip } from "../support/assert.js";
@@ -149,7 +149,7 @@ export class Rebuilder {
   }
 }
 
-export function rebuild(fn: Function): Function {
+export function rebuild(fn: Procedure): Procedure {
   const b = new Builder();
   const results = new Rebuilder(b).inline(fn.body);
   return { ...fn, body: { bindings: b.root.bindings, results } };

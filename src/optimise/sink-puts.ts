@@ -1,7 +1,7 @@
 // `r := if c then a else b` on tables becomes a `put` in each branch. A branch that builds its table then builds
 // it in place, and one that keeps the old state does nothing.
-import { isIndirect } from "../flat/atoms.js";
-import type { Atom, Binding, Block, Expr, Function } from "../flat/ir.js";
+import { isIndirect, positionIn } from "../flat/atoms.js";
+import type { Atom, Binding, Block, Expr, Procedure } from "../flat/ir.js";
 import { lastUses } from "../flat/liveness.js";
 import { freeVars, mapBlocks, withBindings } from "../flat/traverse.js";
 import { at } from "../support/assert.js";
@@ -40,7 +40,7 @@ function sinkBlock(block: Block): Block {
     const source = bindings[start];
     const branch = source && asBranch(source.expr);
     if (branch === undefined || !mayMove(block, put, start, position)) return;
-    const column = source?.results.findIndex((result) => result === put.value) ?? 0;
+    const column = positionIn(source?.results ?? [], put.value);
     const others = (_: Atom, k: number): boolean => k !== column;
     const withPut = (arm: Block): Block => ({
       bindings: [...arm.bindings, { results: [], expr: { ...put, value: at(arm.results, column) } }],
@@ -56,7 +56,7 @@ function sinkBlock(block: Block): Block {
   );
 }
 
-export function sinkPuts(fn: Function): Function {
+export function sinkPuts(fn: Procedure): Procedure {
   const body = sinkBlock(fn.body);
   return body === fn.body ? fn : { ...fn, body };
 }

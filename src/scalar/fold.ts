@@ -1,7 +1,7 @@
 // Constant folding. It gives exactly what the C would, so libm's functions are left to the C compiler.
 
 import type { Scalar, ScalarOp, ScalarValue } from "./scalar.js";
-import { type Comparison, coerce, integerRange, isComparison, isFloat, SIZE_LIMIT } from "./scalar.js";
+import { type Comparison, coerce, greatest, integerRange, isComparison, isFloat, least, SIZE_LIMIT } from "./scalar.js";
 
 /** `result` is the type of the result. Gives nothing for an operation that is left to run time. */
 export function foldScalar(op: ScalarOp, result: Scalar, args: readonly ScalarValue[]): ScalarValue | undefined {
@@ -48,9 +48,9 @@ function foldInteger(op: ScalarOp, scalar: Scalar, a: bigint, b: bigint): bigint
     not: ~a,
     shl: a << count,
     shr: BigInt.asUintN(width, a) >> count,
-    max: a > b ? a : b,
+    max: greatest(a, b),
     isSize: BigInt(a >= 0n && a < SIZE_LIMIT),
-    product: a * b < SIZE_LIMIT ? a * b : SIZE_LIMIT,
+    product: least(a * b, SIZE_LIMIT),
   };
   return results[op];
 }

@@ -63,6 +63,10 @@ export const isComparison = (op: ScalarOp): op is Comparison => COMPARISONS.some
 export const isTest = (op: ScalarOp): boolean => isComparison(op) || op === "isSize";
 export const isReduction = (op: ScalarOp): op is ReductionOp => REDUCTION_OPS.some((known) => known === op);
 
+// Math.min and Math.max do not take bigints.
+export const least = (a: bigint, b: bigint): bigint => (a - b < 0n ? a : b);
+export const greatest = (a: bigint, b: bigint): bigint => a + b - least(a, b);
+
 export function within(inner: Interval, outer: Interval): boolean {
   return inner.low >= outer.low && inner.high <= outer.high;
 }

@@ -1,6 +1,7 @@
 // Writes a value that is used once into the expression that uses it, unless the source gave it a name,
 // and uses a variable directly in place of a copy of it.
-import type { Expr, Function, Statement, Variable } from "../imp/ir.js";
+
+import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
 import {
   allStatements,
   assignedBy,
@@ -10,6 +11,7 @@ import {
   substituteAll,
   variablesIn,
 } from "../imp/traverse.js";
+import { isFloat } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { NameSource } from "../support/hint.js";
 
@@ -22,12 +24,14 @@ type Define = Extract<Statement, { kind: "define" }>;
 const sizeOf = (expr: Expr): number =>
   expr.kind === "prim" ? expr.args.reduce((total, arg) => total + sizeOf(arg), 1) : 0;
 
-/** `i + 1` or `(int64_t)k`: shorter than any name for it. */
+/** `i + 1`, `2 * x` or `(int64_t)k`: shorter than any name for it. */
 function isTrivial(expr: Expr): boolean {
+  if (expr.kind === "address") return true;
   if (expr.kind !== "prim") return expr.kind === "variable" || expr.kind === "literal";
   const variables = expr.args.filter((arg) => arg.kind !== "literal");
   const isOffset = expr.scalar === "index" && ["add", "sub", "cast"].includes(expr.op);
-  return (isOffset || expr.op === "narrow") && variables.length === 1 && variables[0]?.kind === "variable";
+  const isScaled = expr.op === "mul" && isFloat(expr.scalar);
+  return (isOffset || isScaled || expr.op === "narrow") && variables.length === 1 && variables[0]?.kind === "variable";
 }
 
 /** Whether the statement itself, not counting its bodies, may change the value of the expression. */
@@ -37,9 +41,14 @@ function disturbs(statement: Statement, expr: Expr): boolean {
   const changesBox = "place" in statement && statement.place.variable.scalar === "box";
   const writesMemory =
     changesBox ||
-    ["copy", "call", "release"].includes(statement.kind) ||
+    ["copy", "clear", "call", "release"].includes(statement.kind) ||
     ("place" in statement && statement.place.kind === "element");
-  return writesMemory && expr.kind !== "variable" && variables.some(({ form }) => form !== "value" && form !== "input");
+  return (
+    writesMemory &&
+    expr.kind !== "variable" &&
+    expr.kind !== "address" &&
+    variables.some(({ form }) => form !== "value" && form !== "input")
+  );
 }
 
 const disturbedWithin = (statements: readonly Statement[], expr: Expr): boolean =>
@@ -115,16 +124,17 @@ function countUses(body: readonly Statement[]): Map<Variable, number> {
   return uses;
 }
 
-export function forwardCopies(fn: Function): Function {
+export function forwardCopies(fn: Procedure): Procedure {
   // A box may be freed by a change to any other, and a pointer must keep its own type.
   const isCopy = ({ variable, value }: Define): boolean =>
     variable.form === "value" && variable.scalar !== "box" && value.kind === "variable";
   return { ...fn, body: inlineAll(fn.body, countUses(fn.body), isCopy) };
 }
 
-export function nestExpressions(fn: Function): Function {
+export function nestExpressions(fn: Procedure): Procedure {
   const uses = countUses(fn.body);
   const wanted = ({ variable, value }: Define): boolean => {
+    if (value.kind === "address") return variable.form === "buffer" && variable.hint.source < NameSource.parameter;
     if (variable.form !== "value" || variable.hint.source === NameSource.binding || value.kind === "partition")
       return false;
     return (

@@ -1,7 +1,7 @@
 // Chooses how each loop runs on a CPU: the outermost independent loop with enough work gets the threads,
 // and innermost ones get vectors.
 import { index, integerOf, prim } from "../imp/build.js";
-import type { Accumulator, Expr, For, Function, Pragma, Statement } from "../imp/ir.js";
+import type { Accumulator, Expr, For, Pragma, Procedure, Statement } from "../imp/ir.js";
 import { allStatements, invariantIn, mapBodies } from "../imp/traverse.js";
 import { isFloat, isMaths } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
@@ -101,6 +101,6 @@ function scheduleAll(statements: readonly Statement[]): Statement[] {
   });
 }
 
-export function scheduleForOpenMP(fn: Function): Function {
+export function scheduleForOpenMP(fn: Procedure): Procedure {
   return { ...fn, body: scheduleAll(fn.body) };
 }

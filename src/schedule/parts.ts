@@ -3,10 +3,10 @@
 // The parts are merged in order. That suits any monoid, and gives floats the same bits on every run, which
 // neither a `reduction` clause nor atomics do. The first part updates an indexed accumulator in place, so a
 // loop that runs on one thread copies nothing, and a table gets only as many copies as the work pays for.
-import { index, integerOf, loopUpTo, newVariable, plus, prim, read, times, when } from "../imp/build.js";
+import { constant, index, integerOf, loopUpTo, newVariable, plus, prim, read, times, when } from "../imp/build.js";
 import type { Accumulator, Expr, For, Statement, Variable } from "../imp/ir.js";
 import { substituteAll } from "../imp/traverse.js";
-import { defined } from "../support/assert.js";
+
 import { hint } from "../support/hint.js";
 import type { Work } from "./work.js";
 
@@ -14,40 +14,36 @@ import type { Work } from "./work.js";
 const COPY_COST = 4;
 
 type Leaf = Accumulator["leaves"][number];
-type Stages = { readonly before: Statement[]; readonly merge: Statement[] };
 
 const isOwner = ({ copy, count }: Leaf): boolean => count !== undefined || copy.scalar === "box";
 
-function privatise({ leaves, indexed, reset, merge }: Accumulator, isLater: Expr): Stages {
-  const allocate = (variable: Variable, count: Expr): Statement => ({
-    kind: "allocate",
-    variable,
-    count,
-    storage: "heap",
-  });
-  const releases = leaves.filter(isOwner).map(({ copy }): Statement => ({ kind: "release", variable: copy }));
-  if (!indexed) {
-    const create = ({ copy, count }: Leaf): Statement =>
-      count
-        ? allocate(copy, count)
-        : {
-            kind: "declare",
-            variable: copy,
-            value: copy.scalar === "box" ? { kind: "literal", scalar: "box", value: 0n } : undefined,
-          };
-    return { before: [...leaves.map(create), ...reset], merge: [...merge, ...releases] };
-  }
-  const pointers = leaves.map(
-    ({ copy, target }): Statement => ({ kind: "declare", variable: copy, value: read(target) }),
-  );
-  const redirect = leaves.flatMap(({ copy, count }): Statement[] => {
-    const memory = newVariable(hint("copy"), copy.scalar, "buffer");
-    return [allocate(memory, defined(count, "count")), { kind: "assign", place: read(copy), value: read(memory) }];
-  });
-  return {
-    before: [...pointers, when(isLater, [...redirect, ...reset])],
-    merge: [when(isLater, [...merge, ...releases])],
-  };
+function create({ copy, count }: Leaf): Statement {
+  if (count) return { kind: "allocate", variable: copy, count, storage: "heap" };
+  return { kind: "declare", variable: copy, value: copy.scalar === "box" ? constant("box", 0) : undefined };
+}
+
+function redirect(leaf: Leaf): Statement[] {
+  const memory = newVariable(hint("copy"), leaf.copy.scalar, "buffer");
+  return [create({ ...leaf, copy: memory }), { kind: "assign", place: read(leaf.copy), value: read(memory) }];
+}
+
+function finish({ leaves, merge }: Accumulator): Statement[] {
+  return [...merge, ...leaves.filter(isOwner).map(({ copy }): Statement => ({ kind: "release", variable: copy }))];
+}
+
+/** The code before and after a part's iterations. */
+function privatise(accumulators: readonly Accumulator[], isLater: Expr): [Statement[], Statement[]] {
+  const [whole, indexed] = [accumulators.filter((item) => !item.indexed), accumulators.filter((item) => item.indexed)];
+  const inLaterParts = (statements: readonly Statement[]): Statement[] =>
+    indexed.length > 0 ? [when(isLater, statements)] : [];
+  const before = [
+    ...whole.flatMap(({ leaves, reset }) => [...leaves.map(create), ...reset]),
+    ...indexed.flatMap(({ leaves }) =>
+      leaves.map(({ copy, target }): Statement => ({ kind: "declare", variable: copy, value: read(target) })),
+    ),
+    ...inLaterParts(indexed.flatMap(({ leaves, reset }) => [...leaves.flatMap(redirect), ...reset])),
+  ];
+  return [before, [...whole.flatMap(finish), ...inLaterParts(indexed.flatMap(finish))]];
 }
 
 function countParts(loop: For, accumulators: readonly Accumulator[], enough: Expr, work: Work): Expr {
@@ -75,15 +71,15 @@ export function splitIntoParts(
     name: "part_start",
     args: [loop.end, which, read(parts)],
   });
-  const stages = accumulators.map((item) => privatise(item, prim("gt", read(part), index(0))));
+  const [before, after] = privatise(accumulators, prim("gt", read(part), index(0)));
   const copies = new Map(
     accumulators.flatMap(({ leaves }) => leaves.map(({ target, copy }) => [target, read(copy)] as const)),
   );
-  const merge = schedule(stages.flatMap((stage) => stage.merge));
+  const merge = schedule(after);
   const body: Statement[] = [
     { kind: "define", variable: first, value: startOf(read(part)) },
     { kind: "define", variable: end, value: startOf(plus(read(part), index(1))) },
-    ...schedule(stages.flatMap((stage) => stage.before)),
+    ...schedule(before),
     ...substituteAll([{ ...loop, start: read(first), end: read(end) }], (variable) => copies.get(variable)),
     ...(merge.length > 0 ? [{ kind: "ordered", body: merge } as const] : []),
   ];

@@ -1,13 +1,13 @@
 // Drops what lowering leaves that no C programmer would write: unused variables, code after a failure,
 // empty bodies, and a declaration apart from its only first value.
 import { prim } from "../imp/build.js";
-import type { Function, Statement, Variable } from "../imp/ir.js";
+import type { Procedure, Statement, Variable } from "../imp/ir.js";
 import { allStatements, childrenOf, declaredBy, mapBodies, variablesIn } from "../imp/traverse.js";
 
 /** The variable that the statement does nothing but fill. */
 function filledBy(statement: Statement): Variable | undefined {
   if ("place" in statement) return statement.place.variable;
-  if (statement.kind === "copy") return variablesIn(statement.to)[0];
+  if ("to" in statement) return variablesIn(statement.to)[0];
   return statement.kind === "release"
     ? statement.variable
     : statement.kind === "for"
@@ -35,7 +35,7 @@ function unreadVariables(body: readonly Statement[]): Set<Variable | undefined> 
 
 function simplify(statement: Statement): Statement[] {
   if (statement.kind === "for" && statement.body.length === 0) return [];
-  if (statement.kind === "copy" && statement.count.kind === "literal" && statement.count.value === 0n) return [];
+  if ("to" in statement && statement.count.kind === "literal" && statement.count.value === 0n) return [];
   if (statement.kind !== "if" || statement.whenTrue.length > 0) return [statement];
   const { condition, whenFalse } = statement;
   return whenFalse.length === 0
@@ -65,7 +65,7 @@ function pruneAll(statements: readonly Statement[], unread: ReadonlySet<Variable
   return kept;
 }
 
-export function prune(fn: Function): Function {
+export function prune(fn: Procedure): Procedure {
   let { body } = fn;
   for (let size = -1; size !== allStatements(body).length; ) {
     size = allStatements(body).length;

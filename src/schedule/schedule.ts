@@ -1,4 +1,4 @@
-import type { Function } from "../imp/ir.js";
+import type { Procedure } from "../imp/ir.js";
 import { printFunction } from "../imp/print.js";
 import { verifyFunction } from "../imp/verify.js";
 import { type Ir, type Pass, runPasses } from "../support/passes.js";
@@ -7,9 +7,9 @@ import { scheduleForOpenMP } from "./openmp.js";
 import { prune } from "./prune.js";
 import { hoistScratch, releaseEarly } from "./scratch.js";
 
-export const IMPERATIVE: Ir<Function> = { print: printFunction, verify: verifyFunction };
+export const IMPERATIVE: Ir<Procedure> = { print: printFunction, verify: verifyFunction };
 
-const PASSES: readonly Pass<Function>[] = [
+const PASSES: readonly Pass<Procedure>[] = [
   scheduleForOpenMP,
   hoistScratch,
   prune,
@@ -18,6 +18,6 @@ const PASSES: readonly Pass<Function>[] = [
   releaseEarly,
 ];
 
-export function schedule(fn: Function, verify: boolean): Function {
+export function schedule(fn: Procedure, verify: boolean): Procedure {
   return runPasses(IMPERATIVE, PASSES, fn, verify);
 }

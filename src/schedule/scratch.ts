@@ -1,5 +1,5 @@
 // Moves allocations out of loops, and releases up to the last use.
-import type { Function, Statement, Variable } from "../imp/ir.js";
+import type { Procedure, Statement, Variable } from "../imp/ir.js";
 import {
   allStatements,
   assignedBy,
@@ -28,7 +28,7 @@ function hoistAll(statements: readonly Statement[], shared: number): Statement[]
   });
 }
 
-export function hoistScratch(fn: Function): Function {
+export function hoistScratch(fn: Procedure): Procedure {
   return { ...fn, body: hoistAll(fn.body, 0) };
 }
 
@@ -55,7 +55,7 @@ function aliasGroups(statements: readonly Statement[]): (variable: Variable) => 
   return find;
 }
 
-export function releaseEarly(fn: Function): Function {
+export function releaseEarly(fn: Procedure): Procedure {
   const groupOf = aliasGroups(fn.body);
   function rewrite(statements: readonly Statement[]): Statement[] {
     const lastUse = new Map<Variable, Statement[]>();

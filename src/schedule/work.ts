@@ -64,6 +64,7 @@ export function estimateWork(loop: For): Work {
       case "loop":
         return repeat(undefined, sum(statement.body));
       case "copy":
+      case "clear":
         return repeat(statement.count, once(1));
       case "call":
         return once(WEIGHTS.call);

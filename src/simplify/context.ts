@@ -1,7 +1,7 @@
 import type * as core from "../core/ir.js";
 import { FALSE } from "../flat/atoms.js";
 import { Builder, type Scope } from "../flat/builder.js";
-import type { Atom, Callee, Function } from "../flat/ir.js";
+import type { Atom, Callee, Procedure } from "../flat/ir.js";
 import { CompileError } from "../support/diagnostic.js";
 import type { Failure } from "../support/failure.js";
 import type { Span } from "../support/source.js";
@@ -15,7 +15,7 @@ export type Module = {
   readonly specialisations: Map<string, Callee>;
   readonly identities: Map<unknown, number>;
   /** Each comes after those that it calls. */
-  readonly callees: Function[];
+  readonly callees: Procedure[];
   /** Top-level values that an earlier step of the main program computed. */
   readonly stored: Map<core.Global, (context: Context) => Value>;
 };

@@ -8,7 +8,7 @@ import { eliminate } from "./branches.js";
 import { applyOutlined } from "./calls.js";
 import type { Context } from "./context.js";
 import { construct, matchData } from "./data.js";
-import { type BindingKind, nameValue } from "./naming.js";
+import { type BindingKind, nameAfterFunction, nameValue } from "./naming.js";
 import { applyPrimitive } from "./primitives.js";
 import { atomsOf } from "./substitute.js";
 import { evaluateFor, indexTable, tableLiteral } from "./tables.js";
@@ -48,7 +48,10 @@ export function evaluate(context: Context, term: core.Term, env: Env): Value {
       return { kind: "closure", term, env };
     case "apply": {
       const [head, arg] = [go(term.head), go(term.arg)];
-      return context.at(term.span, () => apply(context, head, arg));
+      return nameAfterFunction(
+        context.at(term.span, () => apply(context, head, arg)),
+        term,
+      );
     }
     case "for":
       return context.at(term.span, () => evaluateFor(context, term, env));

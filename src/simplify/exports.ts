@@ -3,7 +3,7 @@ import type * as core from "../core/ir.js";
 import { printType } from "../core/print.js";
 import { forEachChild } from "../core/traverse.js";
 import { indexLiteral, isTable, ONE, scalarType, TRUE, tableType, variable } from "../flat/atoms.js";
-import type { Atom, Function, Port, Type, Var } from "../flat/ir.js";
+import type { Atom, Port, Procedure, Type, Var } from "../flat/ir.js";
 import { INT_MAX, SIZE_LIMIT, SIZE_RANGE } from "../scalar/scalar.js";
 import { defined } from "../support/assert.js";
 import { hint, NameSource } from "../support/hint.js";
@@ -75,10 +75,10 @@ class Signature {
     if (isTable(type)) this.tables.push(type);
   }
 
-  checkSizes(sizes: readonly Atom[], message: string): void {
+  checkSizes(sizes: readonly Atom[]): void {
     const { b } = this.context;
     const valid = [...new Set(sizes)].reduce<Atom>((all, size) => b.prim("and", all, b.prim("isSize", size)), TRUE);
-    this.context.check(valid, "size", message);
+    this.context.check(valid, "size", "a size is negative, or a table has too many elements");
   }
 
   /** Checks the tables noted since the last call. */
@@ -86,11 +86,11 @@ class Signature {
     const { b } = this.context;
     const shapes = this.tables.splice(0).filter(({ shape }) => shape.length > 1);
     const counts = shapes.map(({ shape }) => shape.reduce((count, size) => b.prim("product", count, size), ONE));
-    this.checkSizes(counts, "a table has too many elements");
+    this.checkSizes(counts);
   }
 }
 
-export function simplifyExport(module: Module, declaration: Export): Function {
+export function simplifyExport(module: Module, declaration: Export): Procedure {
   const context = new Context(module, declaration.span);
   const { b } = context;
   const signature = new Signature(context);
@@ -120,7 +120,7 @@ export function simplifyExport(module: Module, declaration: Export): Function {
   for (const pi of arrows.filter(({ arrow }) => arrow === "implicit").sort((x, y) => rank(x) - rank(y))) {
     signature.add(defined(sizes.get(pi), "size"), describeSize(pi));
   }
-  signature.checkSizes([...signature.parameters, ...sizes.values()], "a size is negative or too large");
+  signature.checkSizes([...signature.parameters, ...sizes.values()]);
 
   let type = evaluate(context, declaration.type, emptyEnv(false));
   const args = arrows.map((pi, position) => {

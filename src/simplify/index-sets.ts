@@ -1,7 +1,7 @@
 // The operations of index sets, found from the type. Sizes and ordinals are `index` atoms.
 import { indexLiteral, literal, ONE, rangeOf, ZERO } from "../flat/atoms.js";
 import type { Atom } from "../flat/ir.js";
-import { INT_MAX } from "../scalar/scalar.js";
+import { greatest, INT_MAX, least } from "../scalar/scalar.js";
 import { at, defined } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
 import { branchValue } from "./branches.js";
@@ -109,7 +109,7 @@ export function sizeAsInt(context: Context, set: Value): Atom {
 
 export function ordinalAsInt(context: Context, set: Value, ordinal: Atom): Atom {
   const { high } = rangeOf(visibleSize(context, set));
-  return context.b.narrow(ordinal, { low: 0n, high: high === 0n ? 0n : (high < INT_MAX ? high : INT_MAX) - 1n });
+  return context.b.narrow(ordinal, { low: 0n, high: greatest(least(high, INT_MAX) - 1n, 0n) });
 }
 
 export function checkOrdinal(context: Context, set: Value, ordinal: Atom, message = "index out of range"): Atom {

@@ -1,4 +1,5 @@
 // Hands the source's names down to the flat variables, and so to the C.
+import type * as core from "../core/ir.js";
 import type { Atom } from "../flat/ir.js";
 import { hint, improveHint, NameSource } from "../support/hint.js";
 import type { Value } from "./value.js";
@@ -26,4 +27,16 @@ export function nameValue(value: Value, name: string, kind: BindingKind, library
   // A name for several leaves yields to the names that a pattern gives them.
   const source = library ? NameSource.library : NameSource[atoms.length > 1 ? "parameter" : kind];
   for (const atom of atoms) if (atom.kind !== "literal") improveHint(atom.hint, hint(name, source));
+}
+
+/** The result of `inside z` is called `inside`, until something better is known. */
+export function nameAfterFunction(result: Value, call: core.Term): Value {
+  const atom = result.kind === "scalar" ? result.atom : result.kind === "data" ? result.tag : undefined;
+  if (atom?.kind !== "var") return result;
+  let head = call;
+  while (head.kind === "apply") head = head.head;
+  if (head.kind !== "global" || head.global.value.kind !== "lambda") return result;
+  const { name, span } = head.global;
+  if (!span.file.library && /^\p{L}/u.test(name)) improveHint(atom.hint, hint(name));
+  return result;
 }

@@ -1,5 +1,5 @@
 // Handlers and the operations on references. A reference is a root and a path for each leaf of its type.
-import { typeAt, variable } from "../flat/atoms.js";
+import { positionIn, typeAt, variable } from "../flat/atoms.js";
 import { blockEffects } from "../flat/effects.js";
 import type { Atom, Block, Monoid, Var } from "../flat/ir.js";
 import { allBindings } from "../flat/traverse.js";
@@ -90,7 +90,7 @@ function builtInOperations({ left, right, body }: Monoid): ReductionOp[] | undef
     const result = at(block.results, position);
     const binding = definitions.get(result);
     if (binding?.expr.kind === "for") {
-      const column = binding.results.findIndex((item) => item === result);
+      const column = positionIn(binding.results, result);
       return operationAt(binding.expr.body, column, leaf, [...indices, binding.expr.index]);
     }
     if (binding?.expr.kind !== "prim" || !isReduction(binding.expr.op)) return undefined;

@@ -1,6 +1,6 @@
 // From the typed core to flat functions: the exported ones, or the steps of a main program.
 import type * as core from "../core/ir.js";
-import type { Function } from "../flat/ir.js";
+import type { Procedure } from "../flat/ir.js";
 import { type Diagnostic, diagnosticOf } from "../support/diagnostic.js";
 import type { Module } from "./context.js";
 import { type Export, isFunction, simplifyExport } from "./exports.js";
@@ -9,12 +9,12 @@ import { globalsOf, simplifyStep } from "./steps.js";
 
 /** What one unit of the source asks for. */
 export type Outcome = { readonly unit: core.Unit } & (
-  | { readonly kind: "function"; readonly fn: Function }
+  | { readonly kind: "function"; readonly fn: Procedure }
   | { readonly kind: "failure"; readonly diagnostic: Diagnostic }
   | { readonly kind: "skipped"; readonly name: string; readonly reason: string }
 );
 
-export type Simplified = { readonly callees: readonly Function[]; readonly outcomes: readonly Outcome[] };
+export type Simplified = { readonly callees: readonly Procedure[]; readonly outcomes: readonly Outcome[] };
 
 function newModule(program: core.Program, roots: readonly core.Term[]): Module {
   const declarations = program.units.flatMap((unit) => unit.declarations);

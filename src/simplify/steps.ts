@@ -3,7 +3,7 @@
 import type * as core from "../core/ir.js";
 import { isTable, TRUE } from "../flat/atoms.js";
 import { blockEffects } from "../flat/effects.js";
-import type { Function, Slot } from "../flat/ir.js";
+import type { Procedure, Slot } from "../flat/ir.js";
 import { at } from "../support/assert.js";
 import { hint } from "../support/hint.js";
 import { capture, restore } from "./capture.js";
@@ -38,7 +38,7 @@ function store(context: Context, global: core.Global): (later: Context) => Value
   };
 }
 
-export function simplifyStep(module: Module, unit: core.Unit): Function | undefined {
+export function simplifyStep(module: Module, unit: core.Unit): Procedure | undefined {
   const context = new Context(module, unit.span);
   const globals = globalsOf(unit);
   const loaders = orDiverges(() => {

@@ -1,0 +1,26 @@
+// Moves the checks on the sizes that a function is given to its start, where a reader expects them.
+import type { Atom, Binding, Procedure } from "../flat/ir.js";
+import { freeVars } from "../flat/traverse.js";
+
+export function checkSizesFirst(fn: Procedure): Procedure {
+  const available = new Set<Atom>(fn.parameters);
+  const candidates = fn.body.bindings.filter((binding) => {
+    const { expr, results } = binding;
+    const isSimple =
+      expr.kind === "check"
+        ? expr.failure.kind === "size"
+        : expr.kind === "prim" && expr.op !== "idiv" && expr.op !== "rem";
+    if (!isSimple || ![...freeVars(binding)].every((used) => available.has(used))) return false;
+    for (const result of results) available.add(result);
+    return true;
+  });
+  const needed = new Set<Atom>();
+  const moved = new Set<Binding>();
+  for (const binding of candidates.toReversed()) {
+    if (binding.expr.kind !== "check" && !binding.results.some((result) => needed.has(result))) continue;
+    moved.add(binding);
+    for (const used of freeVars(binding)) needed.add(used);
+  }
+  const rest = fn.body.bindings.filter((binding) => !moved.has(binding));
+  return { ...fn, body: { ...fn.body, bindings: [...[...moved].reverse(), ...rest] } };
+}
