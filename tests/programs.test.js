@@ -1,8 +1,10 @@
 // Every test program and example must give its recorded results, both interpreted and compiled.
+// The programs get their sizes through floats, as in `FToI (sum [2.0, 3.0])`, which keeps them unknown until run time.
 // DEX2C_TEST_PROGRAMS, a regular expression, picks some of them by name.
 import { readdirSync, readFileSync } from "node:fs";
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
+import { compileSource } from "../dist/compile.js";
 import { concurrentTests } from "./support/concurrent.js";
 import { examine } from "./support/examine.js";
 
@@ -21,8 +23,12 @@ async function check(name) {
   assert.ok(problems.length === 0, problems.join("\n\n"));
   assert.ok(reference.length > 0, `${name} prints nothing`);
   if (name.includes("/parallel-")) {
-    assert.match(files.find((file) => file.name.endsWith("_main.c")).text, "#pragma omp parallel");
+    assert.match(mainProgram(files), "#pragma omp parallel");
   }
+}
+
+function mainProgram(files) {
+  return files.find((file) => file.name.endsWith("_main.c")).text;
 }
 
 const names = ["tests/programs/", "examples/"]
@@ -34,4 +40,21 @@ concurrentTests(
   test,
   names.map((name) => [name, () => check(name)]),
 );
+
+test("a size that comes through floats is not a constant in the C", () => {
+  const compiled = (size) => {
+    const text = `N = ${size}\n:p iota (Fin N)\n`;
+    return mainProgram(compileSource({ name: "size.dx", text, library: false }, { purpose: "run" }).generated.files);
+  };
+  assert.match(compiled("4000 + 321"), "4321");
+  assert.not.match(compiled("FToI (sum [4000.0, 321.0])"), "4321");
+});
+
+test("a block that keeps its memory counts as a problem", async () => {
+  const text = ":p for i:(Fin 3). toList (iota (..i))\n";
+  const withoutReleases = (code) => code.replace(/dex_release\(\w+\);/g, "");
+  const { problems } = await examine("leak.dx", text, { tamper: withoutReleases });
+  assert.match(problems.join("\n"), "leaked");
+});
+
 test.run();

@@ -5,6 +5,7 @@ import { interpret } from "../../dist/reference/interpret.js";
 import { withProgram } from "../../dist/run/run.js";
 import { renderDiagnostic } from "../../dist/support/render.js";
 import { positionOf } from "../../dist/support/source.js";
+import { withLeakCheck } from "./leak-check.js";
 import { recordedResults, sameResult } from "./results.js";
 
 const CFLAGS = "-O1 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all -fopenmp".split(" ");
@@ -20,20 +21,21 @@ const ENVIRONMENT = {
 
 /**
  * Gives `problems`, a description of each disagreement or fault, and `reference`, the interpreter's non-empty
- * results. With `recorded`, the file's `> ` lines are a third party that must agree.
+ * results. With `recorded`, the file's `> ` lines are a third party that must agree. `tamper` edits the main
+ * program, to show that a fault would be noticed.
  */
-export async function examine(name, text, { tolerance = 0, recorded = false, cflags = [] } = {}) {
+export async function examine(name, text, { tolerance = 0, recorded = false, tamper } = {}) {
   const compilation = compileSource({ name, text, library: false }, { purpose: "run", verify: true });
   const { blocks } = compilation;
   const outcomes = interpret(programOf(blocks));
   const records = recordedResults(blocks.map(({ block }) => block));
-  const runs = await withProgram(compilation, { cflags: [...CFLAGS, ...cflags] }, runOnEachThreadCount);
+  const runs = await withProgram(withLeakCheck(compilation, tamper), { cflags: CFLAGS }, runOnEachThreadCount);
 
-  const problems = runs.flatMap(({ label, fault, stderr }) => {
-    // The sanitizers report on standard error, where the program itself writes nothing.
-    const complaint = fault === undefined ? stderr : renderDiagnostic(fault);
-    return complaint === "" ? [] : [`${name}, ${label}: ${complaint}`];
-  });
+  // The sanitizers report on standard error, where the program itself writes nothing.
+  const complaints = new Set(runs.map(({ fault, stderr }) => (fault === undefined ? stderr : renderDiagnostic(fault))));
+  const problems = [...complaints]
+    .filter((complaint) => complaint !== "")
+    .map((complaint) => [...blocksNamedIn(complaint, blocks).map(quoted), `${name}: ${complaint}`].join("\n"));
   const reference = blocks.map(({ unit, output }) => interpreted(outcomes.get(unit), output));
   for (const [position, { block, diagnostic }] of blocks.entries()) {
     const witnesses = [
@@ -67,6 +69,12 @@ function interpreted(outcome, checkerOutput = "") {
 function compiled({ output, diagnostic }) {
   if (diagnostic === undefined) return { result: output.trim() };
   return { result: `${output}error[${diagnostic.code}]`, detail: renderDiagnostic(diagnostic) };
+}
+
+/** The C function of a block is named after its first line. */
+function blocksNamedIn(complaint, blocks) {
+  const lines = new Set(Array.from(complaint.matchAll(/run_line_(\d+)/g), ([, line]) => Number(line)));
+  return blocks.map(({ block }) => block).filter(({ span }) => lines.has(positionOf(span).line));
 }
 
 function quoted({ span }) {

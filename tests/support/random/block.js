@@ -63,7 +63,7 @@ export class Block {
 
   /** An index set that a loop here can afford, more often one that is local than not. */
   loopSet() {
-    if (this.iterations === 1 && this.dice.chance(1 / 12)) return LARGE_SET;
+    if (this.iterations === 1 && this.dice.chance(1 / 6)) return LARGE_SET;
     const affordable = this.sets.filter(({ most }) => most <= 1 || most * this.iterations <= MOST_ITERATIONS);
     const ofTables = [...this.variables, ...this.references].map(({ type }) => type.set);
     return this.dice.recent([...affordable, ...ofTables.filter((set) => affordable.includes(set))]);
