@@ -11,8 +11,9 @@
 /* The header of an allocation; 32 bytes keep the data as aligned as malloc's. */
 typedef struct dex_block {
   struct dex_block *next, **link; /* link is the pointer that leads here */
-  int64_t owners;
-  int64_t boxes; /* how many boxes the data holds */
+  int64_t count;
+  int32_t owners;
+  uint32_t size; /* of an element */
 } dex_block;
 
 typedef struct {
@@ -22,15 +23,21 @@ typedef struct {
 /* A table with a count of its owners, or NULL for an unused one. */
 typedef void *dex_box;
 
+/* In place of an element's size: the elements are boxes, which start empty and are released with their table. */
+#define DEX_BOXES 0
+
 static inline dex_block *dex_block_of(void *data) { return (dex_block *)data - 1; }
 
 /* Room for `count` elements, or NULL if there is none. */
 static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
-  if (!dex_is_size(count) || (uint64_t)count > (PTRDIFF_MAX - sizeof(dex_block)) / size) return NULL;
-  dex_block *block = (dex_block *)malloc(sizeof(dex_block) + (size_t)count * size);
+  const size_t width = size == DEX_BOXES ? sizeof(dex_box) : size;
+  if (!dex_is_size(count) || (uint64_t)count > (PTRDIFF_MAX - sizeof(dex_block)) / width) return NULL;
+  dex_block *block = (dex_block *)malloc(sizeof(dex_block) + (size_t)count * width);
   if (!block) return NULL;
+  if (size == DEX_BOXES) dex_clear(block + 1, count, width);
+  block->count = count;
   block->owners = 1;
-  block->boxes = 0;
+  block->size = (uint32_t)size;
   block->link = &heap->first;
 #ifdef _OPENMP
 #pragma omp critical(dex_heap_list)
@@ -43,17 +50,9 @@ static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   return block + 1;
 }
 
-static inline dex_box *dex_alloc_boxes(dex_heap *heap, int64_t count) {
-  dex_box *boxes = (dex_box *)dex_alloc(heap, count, sizeof(dex_box));
-  if (!boxes) return NULL;
-  for (int64_t i = 0; i < count; i++) boxes[i] = NULL;
-  dex_block_of(boxes)->boxes = count;
-  return boxes;
-}
-
-static inline int64_t dex_add_owners(void *data, int64_t change) {
+static inline int32_t dex_add_owners(void *data, int32_t change) {
   dex_block *block = dex_block_of(data);
-  int64_t owners;
+  int32_t owners;
 #ifdef _OPENMP
 #pragma omp atomic capture seq_cst
 #endif
@@ -65,7 +64,7 @@ static inline int64_t dex_add_owners(void *data, int64_t change) {
 static inline void dex_release(void *data) {
   if (!data || dex_add_owners(data, -1) > 0) return;
   dex_block *block = dex_block_of(data);
-  for (int64_t i = 0; i < block->boxes; i++) dex_release(((dex_box *)data)[i]);
+  for (int64_t i = 0; block->size == DEX_BOXES && i < block->count; i++) dex_release(((dex_box *)data)[i]);
 #ifdef _OPENMP
 #pragma omp critical(dex_heap_list)
 #endif
@@ -94,6 +93,41 @@ static inline void dex_set_box(dex_box *slot, dex_box box) {
 
 static inline void dex_copy_boxes(dex_box *to, const dex_box *from, int64_t count) {
   for (int64_t i = 0; i < count; i++) dex_set_box(&to[i], from[i]);
+}
+
+/* Replaces a box by one of its own with room for `count` elements, and the same contents. */
+static inline bool dex_move_box(dex_heap *heap, dex_box *slot, int64_t count, size_t size) {
+  void *moved = dex_alloc(heap, count, size);
+  if (!moved) return false;
+  const int64_t kept = *slot ? dex_block_of(*slot)->count : 0;
+  if (size == DEX_BOXES) dex_copy_boxes((dex_box *)moved, (const dex_box *)*slot, kept);
+  else dex_copy(moved, *slot, kept, size);
+  dex_release(*slot);
+  *slot = moved;
+  return true;
+}
+
+/* Makes room for `count` elements. Doubling keeps the cost of a growing table linear. */
+static inline bool dex_grow(dex_heap *heap, dex_box *slot, int64_t count, size_t size) {
+  return (*slot && dex_block_of(*slot)->count >= count) || dex_move_box(heap, slot, 2 * count, size);
+}
+
+/* Adds one box of cotangents to another of the same shape. An empty box is zero. */
+static inline bool dex_add_box(dex_heap *heap, dex_box *sum, dex_box term) {
+  if (!term) return true;
+  if (!*sum) {
+    dex_set_box(sum, term);
+    return true;
+  }
+  const int64_t count = dex_block_of(*sum)->count;
+  const size_t size = dex_block_of(*sum)->size;
+  if (dex_add_owners(*sum, 0) > 1 && !dex_move_box(heap, sum, count, size)) return false;
+  for (int64_t i = 0; i < count; i++) {
+    if (size == sizeof(float)) ((float *)*sum)[i] += ((const float *)term)[i];
+    else if (size == sizeof(double)) ((double *)*sum)[i] += ((const double *)term)[i];
+    else if (!dex_add_box(heap, (dex_box *)*sum + i, ((const dex_box *)term)[i])) return false;
+  }
+  return true;
 }
 
 #endif

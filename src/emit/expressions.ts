@@ -106,7 +106,7 @@ export class ExpressionPrinter {
         if (expr.place.variable.form === "cell") return atom(this.nameOf(expr.place.variable));
         return prefixed("&", this.code(expr.place));
       case "unbox":
-        return prefixed(`(const ${C_TYPES[expr.scalar]} *)`, this.code(expr.box));
+        return prefixed(`(${expr.writable ? "" : "const "}${C_TYPES[expr.scalar]} *)`, this.code(expr.box));
       case "partition":
         return this.call(`dex_${expr.name}`, expr.args);
       case "prim":

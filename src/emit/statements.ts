@@ -5,7 +5,7 @@
 
 import { index, integerOf, prim, read, sameExpr, scalarOf } from "../imp/build.js";
 import type { Expr, For, Pragma, Statement, Variable } from "../imp/ir.js";
-import { allStatements, declaredBy } from "../imp/traverse.js";
+import { allocates, allStatements, declaredBy } from "../imp/traverse.js";
 import { isFloat, type ReductionOp, type Scalar } from "../scalar/scalar.js";
 import { at, defined, unreachable } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
@@ -32,14 +32,12 @@ function reductionOperator(op: ReductionOp, scalar: Scalar): string {
 
 export function mayFail(statement: Statement, file: CFile): boolean {
   if (statement.kind === "call") return file.conventionOf(statement.callee).fails;
-  return statement.kind === "fail" || (statement.kind === "allocate" && statement.storage !== "stack");
+  return statement.kind === "fail" || allocates(statement);
 }
 
 export function needsHeap(statements: readonly Statement[], file: CFile): boolean {
   return allStatements(statements).some((item) =>
-    item.kind === "call"
-      ? file.conventionOf(item.callee).usesHeap
-      : item.kind === "allocate" && item.storage !== "stack",
+    item.kind === "call" ? file.conventionOf(item.callee).usesHeap : allocates(item),
   );
 }
 
@@ -150,7 +148,18 @@ export class StatementPrinter {
           : `${print(place)} = ${print(value)};`;
       }
       case "update":
-        return this.update(statement);
+        if (!allocates(statement)) return this.update(statement);
+        return this.orOutOfMemory(
+          `dex_add_box(${this.heap}, ${print({ kind: "address", place: statement.place })}, ${print(statement.value)})`,
+          region,
+        );
+      case "grow": {
+        const size = statement.scalar === "box" ? "DEX_BOXES" : `sizeof(${C_TYPES[statement.scalar]})`;
+        return this.orOutOfMemory(
+          `dex_grow(${this.heap}, &${this.nameOf(statement.box)}, ${print(statement.count)}, ${size})`,
+          region,
+        );
+      }
       case "allocate":
         return this.allocate(statement, region);
       case "release":
@@ -213,11 +222,12 @@ export class StatementPrinter {
     this.names.set(variable, name);
     // C has no empty arrays.
     if (storage === "stack") return integerOf(count) === 0n ? `${type} ${name}[1] = {0};` : `${type} ${name}[${size}];`;
-    const memory =
-      variable.scalar === "box"
-        ? `dex_alloc_boxes(${this.heap}, ${size})`
-        : `(${type} *)dex_alloc(${this.heap}, ${size}, sizeof(${type}))`;
-    return `${receiver ? name : declaration(variable, name)} = ${memory};\n${this.guard(`!${name}`, this.leave(this.file.errorName(this.outOfMemory), region))}`;
+    const memory = `(${type} *)dex_alloc(${this.heap}, ${size}, ${variable.scalar === "box" ? "DEX_BOXES" : `sizeof(${type})`})`;
+    return `${receiver ? name : declaration(variable, name)} = ${memory};\n${this.orOutOfMemory(name, region)}`;
+  }
+
+  private orOutOfMemory(success: string, region: Region | undefined): string {
+    return this.guard(`!${success}`, this.leave(this.file.errorName(this.outOfMemory), region));
   }
 
   private call({ callee, args }: Of<"call">, region: Region | undefined): string {

@@ -1,9 +1,11 @@
 // All new flat code goes through a builder, which folds constants, shares common subexpressions and
 // drops the checks that range analysis proves.
+
 import { type Interval, isTest, type Scalar, type ScalarOp, SIZE_RANGE } from "../scalar/scalar.js";
 import { at, defined, zip } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
 import { type Hint, hint } from "../support/hint.js";
+import type { Span } from "../support/source.js";
 import { simplifyPrim } from "./algebra.js";
 import {
   indexLiteral,
@@ -41,6 +43,8 @@ const blockOf = ({ scope, results }: Body): Block => ({ bindings: scope.bindings
 
 export class Builder {
   readonly root: Scope = { parent: undefined, depth: 0, bindings: [], computed: new Map(), truths: new Map() };
+  /** The user's code that new bindings come from. */
+  site: Span | undefined;
   private current: Scope = this.root;
   private readonly homes = new Map<Atom, Scope>();
   private readonly definitions = new Map<Atom, Expr>();
@@ -99,7 +103,16 @@ export class Builder {
   /** Emits the expression as it is. */
   emit(expr: Expr, types: readonly Type[] = []): Var[] {
     const results = types.map((type) => variable(type));
-    this.place({ results, expr });
+    this.place({ results, expr, span: this.site });
+    return results;
+  }
+
+  /** `collects` asks for the count and the boxes. */
+  emitWhile(body: Block, collects: boolean): Var[] {
+    const result = (_: Atom, k: number): Var =>
+      k === 0 ? variable(scalarType("index"), hint("count"), SIZE_RANGE) : variable(scalarType("box"));
+    const results = collects ? body.results.map(result) : [];
+    this.place({ results, expr: { kind: "while", body }, span: this.site });
     return results;
   }
 
@@ -156,10 +169,15 @@ export class Builder {
     return this.emitOne({ kind: "box", table }, scalarType("box"));
   }
 
-  unbox(box: Atom, type: Type): Atom {
+  unbox(box: Atom, type: Type, zeroIfEmpty = false): Atom {
+    if (zeroIfEmpty && box.kind === "literal") return this.zeros(type);
     const source = this.definition(box);
     if (source?.kind === "box") return source.table;
-    return this.share(this.key("unbox", [box, ...type.shape]), { kind: "unbox", box }, variable(type));
+    return this.share(
+      this.key(`unbox ${zeroIfEmpty}`, [box, ...type.shape]),
+      { kind: "unbox", box, zeroIfEmpty },
+      variable(type),
+    );
   }
 
   truthOf(condition: Atom): boolean | undefined {
@@ -272,12 +290,13 @@ export class Builder {
       const earlier = scope.computed.get(key);
       if (earlier !== undefined) return earlier;
     }
-    this.place({ results: [result], expr });
+    this.place({ results: [result], expr, span: this.site });
     this.current.computed.set(key, result);
     return result;
   }
 
-  private place(binding: Binding): void {
+  /** Adds a binding that is already made, under its own variables. */
+  place(binding: Binding): void {
     this.current.bindings.push(binding);
     for (const result of binding.results) this.homes.set(result, this.current);
     if (binding.results.length === 1) this.definitions.set(at(binding.results, 0), binding.expr);

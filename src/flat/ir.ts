@@ -6,6 +6,9 @@
 //
 // Note [Irregular tables]. Rows whose shapes follow from their index (a triangle) lie end to end along one
 // axis, and a `Window` picks one out. A table whose shape is data (a list) travels in a `box`, beside its sizes.
+//
+// Note [Tangents of boxes]. A box does not know its shape, so the zero tangent is the empty box, which `unbox` can
+// read as zeros. Boxes of cotangents are summed by `update`, element by element.
 import type { Interval, ReductionOp, Scalar, ScalarOp, ScalarValue } from "../scalar/scalar.js";
 import type { Failure } from "../support/failure.js";
 import type { Hint } from "../support/hint.js";
@@ -64,6 +67,17 @@ export type For = {
   readonly span?: Span | undefined;
 };
 
+/**
+ * A pure function of `args` with a derivative of the user's. `rule` also takes a tangent for each argument, and gives
+ * the results followed by their tangents. Only floats and boxes have tangents; see Note [Tangents of boxes].
+ */
+export type Custom = {
+  readonly kind: "custom";
+  readonly args: readonly Atom[];
+  readonly primal: Lambda;
+  readonly rule: Lambda;
+};
+
 export type Expr =
   | For
   /** Passes leave these for `rebuild` to remove. */
@@ -74,8 +88,11 @@ export type Expr =
   | { readonly kind: "table"; readonly rows: readonly Atom[] }
   | { readonly kind: "box"; readonly table: Atom }
   /** The table that a box, or a pointer from C, leads to. Its shape is the result's. */
-  | { readonly kind: "unbox"; readonly box: Atom }
-  /** Repeats while the body's result is true. */
+  | { readonly kind: "unbox"; readonly box: Atom; readonly zeroIfEmpty?: boolean | undefined }
+  /**
+   * Repeats while the body's first result is true. If the body has more, the loop gives the number of
+   * iterations, and for each of those results a box with the table of its values.
+   */
   | { readonly kind: "while"; readonly body: Block }
   | { readonly kind: "if"; readonly condition: Atom; readonly whenTrue: Block; readonly whenFalse: Block }
   /** Without an initial value, each part is `put` exactly once before `close`, so the order is free. */
@@ -88,6 +105,9 @@ export type Expr =
   | { readonly kind: "update"; readonly ref: Var; readonly path: Path; readonly op: ReductionOp; readonly value: Atom }
   | { readonly kind: "combine"; readonly refs: readonly Var[]; readonly path: Path; readonly values: readonly Atom[] }
   | { readonly kind: "close"; readonly ref: Var }
+  /** A pure block that reverse mode runs again, in place of keeping its intermediate values. */
+  | { readonly kind: "checkpoint"; readonly body: Block }
+  | Custom
   /** The callee has no effect but failure. */
   | { readonly kind: "call"; readonly callee: Callee; readonly args: readonly Atom[] }
   | { readonly kind: "check"; readonly condition: Atom; readonly failure: Failure }
@@ -97,7 +117,10 @@ export type Expr =
   | { readonly kind: "load"; readonly slot: Slot }
   | { readonly kind: "store"; readonly slot: Slot; readonly value: Atom };
 
-export type Binding = { readonly results: readonly Var[]; readonly expr: Expr };
+/** `span` is the user's code that it comes from. */
+export type Binding = { readonly results: readonly Var[]; readonly expr: Expr; readonly span?: Span | undefined };
+
+export type Lambda = { readonly parameters: readonly Var[]; readonly body: Block };
 
 export type Block = { readonly bindings: readonly Binding[]; readonly results: readonly Atom[] };
 

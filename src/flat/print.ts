@@ -39,7 +39,15 @@ export function printFunction(fn: Procedure): string {
       case "for":
         return [`${expr.reverse ? "rof" : "for"} ${label(expr.index)} < ${atom(expr.size)}`, ...block(expr.body)];
       case "while":
-        return ["while", ...block(expr.body)];
+      case "checkpoint":
+        return [expr.kind, ...block(expr.body)];
+      case "custom":
+        return [
+          `custom ${atoms(expr.args)} as (${binders(expr.primal.parameters)})`,
+          ...block(expr.primal.body),
+          `with rule (${binders(expr.rule.parameters)})`,
+          ...block(expr.rule.body),
+        ];
       case "if":
         return [`if ${atom(expr.condition)}`, ...block(expr.whenTrue), "else", ...block(expr.whenFalse)];
       case "openMonoid": {

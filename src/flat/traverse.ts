@@ -1,5 +1,5 @@
 import { assert, unreachable } from "../support/assert.js";
-import type { Atom, Binding, Block, Expr, Path, Type, Var } from "./ir.js";
+import type { Atom, Binding, Block, Expr, Lambda, Path, Type, Var } from "./ir.js";
 
 export type Rewrite = { atom(atom: Atom): Atom; block(block: Block, bound: readonly Var[]): Block };
 
@@ -25,6 +25,7 @@ export function mapChildren(expr: Expr, rewrite: Rewrite): Expr {
     case "for":
       return { ...expr, size: atom(expr.size), body: rewrite.block(expr.body, [expr.index]) };
     case "while":
+    case "checkpoint":
       return { ...expr, body: rewrite.block(expr.body, []) };
     case "if":
       return {
@@ -37,6 +38,10 @@ export function mapChildren(expr: Expr, rewrite: Rewrite): Expr {
       const { left, right, unit, body } = expr.monoid;
       const monoid = { ...expr.monoid, unit: unit.map(atom), body: rewrite.block(body, [...left, ...right]) };
       return { ...expr, initial: expr.initial.map(atom), monoid };
+    }
+    case "custom": {
+      const part = ({ parameters, body }: Lambda): Lambda => ({ parameters, body: rewrite.block(body, parameters) });
+      return { ...expr, args: expr.args.map(atom), primal: part(expr.primal), rule: part(expr.rule) };
     }
     case "alias":
     case "store":

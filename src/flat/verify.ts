@@ -33,8 +33,15 @@ function resultTypes({ expr, results }: Binding): readonly Type[] {
       expectType(expr.size.type, scalarType("index"));
       return expr.body.results.map((row) => tableType([expr.size], row.type));
     case "while":
-      expectTypes(expr.body.results, [bool]);
-      return [];
+      expectType(at(expr.body.results, 0).type, bool);
+      return results.length === 0 && expr.body.results.length === 1
+        ? []
+        : expr.body.results.map((_, k) => scalarType(k === 0 ? "index" : "box"));
+    case "checkpoint":
+      return typesOf(expr.body.results);
+    case "custom":
+      expectTypes(expr.args, typesOf(expr.primal.parameters));
+      return typesOf(expr.primal.body.results);
     case "if":
       expectType(expr.condition.type, bool);
       expectTypes(expr.whenFalse.results, typesOf(expr.whenTrue.results));

@@ -39,7 +39,7 @@ export type Expr =
       readonly exact: boolean;
     }
   /** The table in a box. */
-  | { readonly kind: "unbox"; readonly scalar: Scalar; readonly box: Expr }
+  | { readonly kind: "unbox"; readonly scalar: Scalar; readonly box: Expr; readonly writable?: boolean }
   /** A size that the OpenMP runtime header works out. */
   | {
       readonly kind: "partition";
@@ -94,6 +94,7 @@ export type Statement =
   | { readonly kind: "define"; readonly variable: Variable; readonly value: Expr }
   | { readonly kind: "declare"; readonly variable: Variable; readonly value?: Expr | undefined }
   | { readonly kind: "assign"; readonly place: Place; readonly value: Expr }
+  /** On a box it adds the tables inside, which may allocate. */
   | { readonly kind: "update"; readonly place: Place; readonly op: ReductionOp; readonly value: Expr }
   /** `boxed` memory may outlive its block, so it is never reused. */
   | {
@@ -102,6 +103,8 @@ export type Statement =
       readonly count: Expr;
       readonly storage: "stack" | "heap" | "boxed";
     }
+  /** Makes room for `count` elements in a box that nothing else shares, keeping its contents. */
+  | { readonly kind: "grow"; readonly box: Variable; readonly scalar: Scalar; readonly count: Expr }
   | { readonly kind: "release"; readonly variable: Variable }
   /** The two ranges are the same or do not overlap. */
   | { readonly kind: "copy"; readonly scalar: Scalar; readonly to: Expr; readonly from: Expr; readonly count: Expr }

@@ -71,6 +71,8 @@ export function printFunction(fn: Procedure): string {
         return [`${expression(statement.place)} ${statement.op}= ${expression(statement.value)}`];
       case "allocate":
         return [`allocate ${binder(statement.variable)} of ${expression(statement.count)}, ${statement.storage}`];
+      case "grow":
+        return [`grow ${label(statement.box)} to ${expression(statement.count)}`];
       case "release":
         return [`release ${label(statement.variable)}`];
       case "copy":

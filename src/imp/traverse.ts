@@ -95,6 +95,8 @@ export function mapStatement(statement: Statement, { mention, body }: Rewrite): 
       return { ...statement, place: substitutePlace(statement.place, mention), value: expr(statement.value) };
     case "allocate":
       return { ...statement, count: expr(statement.count) };
+    case "grow":
+      return { ...statement, box: renamed(statement.box, mention), count: expr(statement.count) };
     case "release":
       return { ...statement, variable: renamed(statement.variable, mention) };
     case "copy":
@@ -167,6 +169,7 @@ export function declaredBy(statement: Statement): Variable | undefined {
 
 /** The variables that the statement itself gives new values. Memory behind a pointer does not count. */
 export function assignedBy(statement: Statement): Variable[] {
+  if (statement.kind === "grow") return [statement.box];
   const places =
     statement.kind === "call"
       ? statement.args.flatMap((arg) => (arg.kind === "address" ? [arg.place] : []))
@@ -180,4 +183,10 @@ export function assignedBy(statement: Statement): Variable[] {
 export function invariantIn(statements: readonly Statement[]): (expr: Expr) => boolean {
   const varying = new Set(allStatements(statements).flatMap((inner) => [declaredBy(inner), ...assignedBy(inner)]));
   return (expr) => variablesIn(expr).every((variable) => variable.form === "value" && !varying.has(variable));
+}
+
+/** Whether the statement itself may take memory from the heap, and so fail. */
+export function allocates(statement: Statement): boolean {
+  if (statement.kind === "update") return statement.place.variable.scalar === "box";
+  return statement.kind === "grow" || (statement.kind === "allocate" && statement.storage !== "stack");
 }

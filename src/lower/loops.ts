@@ -4,7 +4,7 @@ import { isTable, literal, sameAtom, sameAtoms, scalarType, variable } from "../
 import { effectsOf, isParallel } from "../flat/effects.js";
 import type * as flat from "../flat/ir.js";
 import { allBindings } from "../flat/traverse.js";
-import { constant, index, loopUpTo, newVariable, prim, read } from "../imp/build.js";
+import { constant, index, loopUpTo, newVariable, plus, prim, read, times, when } from "../imp/build.js";
 import type { Accumulator, Place, Statement, Variable } from "../imp/ir.js";
 import { identityOf, type ReductionOp } from "../scalar/scalar.js";
 import { assert, at, defined, zip } from "../support/assert.js";
@@ -51,11 +51,12 @@ function builtInAccumulator(l: Lowering, ref: flat.Var, op: ReductionOp): Accumu
   };
   const unit = constant(copy.scalar, identityOf(op, copy.scalar));
   const reset: Statement[] =
-    count && (op === "add" || op === "or")
+    count && copy.scalar !== "box" && (op === "add" || op === "or")
       ? [{ kind: "clear", scalar: copy.scalar, to: read(copy), count }]
       : everywhere((place) => ({ kind: "assign", place: place(copy), value: unit }));
   const merge = everywhere((place) => ({ kind: "update", place: place(target), op, value: place(copy) }));
-  return { op, leaves: [leaf], indexed: count !== undefined, reset, merge };
+  // Adding boxes is a call, which no `reduction` clause can make.
+  return { op: copy.scalar === "box" ? undefined : op, leaves: [leaf], indexed: count !== undefined, reset, merge };
 }
 
 function monoidAccumulator(l: Lowering, refs: readonly flat.Var[], monoid: flat.Monoid): Accumulator {
@@ -127,4 +128,38 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
     accumulators,
     span: loop.span,
   });
+}
+
+export function lowerWhile(l: Lowering, body: flat.Block, [count, ...tables]: readonly flat.Var[]): void {
+  const counter = count && l.declare(newVariable(count.hint, "index"), index(0));
+  if (count && counter) l.locations.set(count, counter);
+  const boxes = tables.map((table) => {
+    const box = l.declare(newVariable(table.hint.text ? table.hint : hint("tape"), "box"));
+    l.locations.set(table, box);
+    return box.variable;
+  });
+  const statements = l.collect(() => {
+    const rows = zip(boxes, body.results.slice(1)).map(([box, { type }]) => {
+      const row = defined(counter, "count");
+      l.emit({
+        kind: "grow",
+        box,
+        scalar: type.scalar,
+        count: times(plus(row, index(1)), l.count(type, "product"), "product"),
+      });
+      const table = l.define(newVariable(hint(`${box.hint.text}_data`), type.scalar, "buffer"), {
+        kind: "unbox",
+        scalar: type.scalar,
+        box: read(box),
+        writable: true,
+      });
+      return isTable(type)
+        ? { ...viewOf(table.variable), row, whole: false }
+        : ({ kind: "element", variable: table.variable, offset: row } as const);
+    });
+    lowerBlock(l, body, [undefined, ...rows]);
+  });
+  const advance: Statement[] = counter ? [{ kind: "assign", place: counter, value: plus(counter, index(1)) }] : [];
+  const stop = when(prim("not", l.value(at(body.results, 0))), [{ kind: "break" }]);
+  l.emit({ kind: "loop", body: [...statements, ...advance, stop] });
 }

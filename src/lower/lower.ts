@@ -3,13 +3,13 @@
 import { indexLiteral, integerOf, isTable, rangeOf, typeAt } from "../flat/atoms.js";
 import type * as flat from "../flat/ir.js";
 import { resultRange } from "../flat/ranges.js";
-import { index, newVariable, prim, read, when } from "../imp/build.js";
+import { constant, index, newVariable, prim, read, when } from "../imp/build.js";
 import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
 import { integerRange, type Scalar, type ScalarOp } from "../scalar/scalar.js";
 import { at, defined, unreachable, zip } from "../support/assert.js";
 import { type Hint, hint, improveHint } from "../support/hint.js";
-import { lowerLoop } from "./loops.js";
-import { type Destination, type Globals, Lowering, viewOf } from "./memory.js";
+import { lowerLoop, lowerWhile } from "./loops.js";
+import { type Destination, type Globals, Lowering, type View, viewOf } from "./memory.js";
 import { nameResult } from "./names.js";
 import { planStorage } from "./plan.js";
 import { lowerReference } from "./references.js";
@@ -116,14 +116,16 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
     }
     case "unbox":
       if (isTable(expr.box.type)) return void l.locations.set(at(results, 0), l.locate(expr.box));
+      if (expr.zeroIfEmpty)
+        return void l.locations.set(at(results, 0), unboxOrZeros(l, l.value(expr.box), at(results, 0)));
       return define({ kind: "unbox", scalar: at(results, 0).type.scalar, box: l.value(expr.box) });
     case "for":
       return lowerLoop(l, binding, expr, build());
-    case "while": {
-      const body = l.collect(() => lowerBlock(l, expr.body, [undefined]));
-      const stop = when(prim("not", l.value(at(expr.body.results, 0))), [{ kind: "break" }]);
-      return l.emit({ kind: "loop", body: [...body, stop] });
-    }
+    case "while":
+      return lowerWhile(l, expr.body, results);
+    case "checkpoint":
+    case "custom":
+      throw new Error(`a ${expr.kind} block outlived differentiation`);
     case "if": {
       const destinations = build();
       const arm = (block: flat.Block): Statement[] => l.collect(() => lowerBlock(l, block, destinations));
@@ -155,6 +157,19 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
     default:
       return lowerReference(l, expr, results, homes);
   }
+}
+
+function unboxOrZeros(l: Lowering, box: Expr, { hint: name, type }: flat.Var): View {
+  const full = l.declare(newVariable(name, "box"), box);
+  const fill = l.collect(() => {
+    const zeros = l.valueAt(l.allocate(hint("zeros"), type, true), type);
+    if (type.scalar !== "box") l.emit({ kind: "clear", scalar: type.scalar, to: zeros, count: l.count(type) });
+    l.emit({ kind: "assign", place: full, value: zeros });
+  });
+  l.emit(when(prim("eq", full, constant("box", 0)), fill));
+  return viewOf(
+    l.define(newVariable(name, type.scalar, "view"), { kind: "unbox", scalar: type.scalar, box: full }).variable,
+  );
 }
 
 function slotVariable(l: Lowering, slot: flat.Slot): Variable {

@@ -9,13 +9,16 @@ function isNeeded(expr: Expr, live: ReadonlySet<Var>): boolean {
 }
 
 /** A loop or branch computes each result on its own, so it can lose some. Anything else keeps them all. */
-const isDivisible = (expr: Expr): boolean => expr.kind === "for" || expr.kind === "if";
+const isDivisible = (expr: Expr): boolean => ["for", "while", "if", "checkpoint"].includes(expr.kind);
 
 export function dropDeadCode(fn: Procedure): Procedure {
   const live = new Set<Var>();
   const kept = new Set<Binding>();
-  const liveOf = <T>(binding: Binding, items: readonly T[]): readonly T[] =>
-    isDivisible(binding.expr) ? items.filter((_, k) => live.has(binding.results[k] as Var)) : items;
+  /** Of a binding's results, or of those of its block. A `while` needs its condition, and counts if it collects. */
+  function liveOf<T>({ expr, results }: Binding, items: readonly T[], inside = false): readonly T[] {
+    const first = expr.kind === "while" && (inside || results.some((result) => live.has(result)));
+    return isDivisible(expr) ? items.filter((_, k) => (k === 0 && first) || live.has(results[k] as Var)) : items;
+  }
 
   /** Whether anything in the block is kept. */
   function mark(bindings: readonly Binding[], results: readonly Atom[]): boolean {
@@ -30,7 +33,7 @@ export function dropDeadCode(fn: Procedure): Procedure {
     // A monoid runs only where its references are updated.
     if (!needed && expr.kind === "openMonoid") return false;
     for (const { block, bound } of blocks) {
-      needed = mark(block.bindings, needed ? liveOf(binding, block.results) : []) || needed;
+      needed = mark(block.bindings, needed ? liveOf(binding, block.results, true) : []) || needed;
       if (needed) for (const local of bound) addMentions(local, live);
     }
     if (!needed) return false;
@@ -41,8 +44,12 @@ export function dropDeadCode(fn: Procedure): Procedure {
 
   function sweep(block: Block): Binding[] {
     const sweepBinding = (binding: Binding): Binding => {
-      const inner = (child: Block): Block => ({ bindings: sweep(child), results: liveOf(binding, child.results) });
+      const inner = (child: Block): Block => ({
+        bindings: sweep(child),
+        results: liveOf(binding, child.results, true),
+      });
       return {
+        ...binding,
         results: liveOf(binding, binding.results),
         expr: mapChildren(binding.expr, { atom: (atom) => atom, block: inner }),
       };

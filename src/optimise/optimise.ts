@@ -10,35 +10,41 @@ import { fuseLoops } from "./fuse.js";
 import { hoistInvariants } from "./hoist.js";
 import { inlineCheapTables } from "./inline-tables.js";
 import { interchangeSums } from "./interchange.js";
-import { rebuild } from "./rebuild.js";
+import { rebuild, rebuildDifferentiable } from "./rebuild.js";
 import { sinkPuts } from "./sink-puts.js";
 
 export const FLAT: Ir<Procedure> = { print: printFunction, verify: verifyFunction };
 
-const CLEAN_UP: readonly Pass<Procedure>[] = [rebuild, dropDeadCode];
+type Phase = readonly Pass<Procedure>[];
 
-/** Each phase repeats while it finds something to do. Its passes give back the very same function otherwise. */
-const PHASES: readonly (readonly Pass<Procedure>[])[] = [
-  [inlineCheapTables, hoistInvariants, fuseLoops, sinkPuts, forwardState],
-  [localiseAccumulators],
-  [interchangeSums, inlineCheapTables],
-];
+const FUSION: Phase = [inlineCheapTables, hoistInvariants, fuseLoops, sinkPuts, forwardState];
 
 /** A round fuses one more level of each nest, so this is rarely reached. */
 const ROUND_LIMIT = 16;
 
-export function optimise(original: Procedure, verify: boolean): Procedure {
-  const run = (passes: readonly Pass<Procedure>[], fn: Procedure): Procedure => runPasses(FLAT, passes, fn, verify);
+/** Each phase repeats while it finds something to do. Its passes give back the very same function otherwise. */
+function runPhases(original: Procedure, phases: readonly Phase[], cleanUp: Phase, verify: boolean): Procedure {
+  const run = (passes: Phase, fn: Procedure): Procedure => runPasses(FLAT, passes, fn, verify);
   // Turning an inner branch into a select can make the one around it cheap.
-  let fn = run([dropDeadCode, ...CLEAN_UP, ...CLEAN_UP, ...CLEAN_UP], original);
-  for (const phase of PHASES) {
+  let fn = run([dropDeadCode, ...cleanUp, ...cleanUp, ...cleanUp], original);
+  for (const phase of phases) {
     for (let round = 0, before: Procedure | undefined; fn !== before && round < ROUND_LIMIT; round++) {
       before = fn;
       for (const pass of phase) {
         const changed = run([pass], fn);
-        if (changed !== fn) fn = run(CLEAN_UP, changed);
+        if (changed !== fn) fn = run(cleanUp, changed);
       }
     }
   }
-  return run([checkSizesFirst], fn);
+  return fn;
+}
+
+export function optimise(fn: Procedure, verify: boolean): Procedure {
+  const phases = [FUSION, [localiseAccumulators], [interchangeSums, inlineCheapTables]];
+  return runPasses(FLAT, [checkSizesFirst], runPhases(fn, phases, [rebuild, dropDeadCode], verify), verify);
+}
+
+/** For a function that is about to be differentiated, and may mention variables from outside. */
+export function optimiseDifferentiable(fn: Procedure, first: Phase = []): Procedure {
+  return runPhases(fn, [[...first, ...FUSION]], [rebuildDifferentiable, dropDeadCode], false);
 }

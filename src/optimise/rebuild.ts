@@ -3,9 +3,9 @@
 import { indexLiteral, integerOf, isTable, literal, variable, ZERO } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
 import { effectsOf, isTotal } from "../flat/effects.js";
-import type { Atom, Binding, Block, Expr, For, Procedure, Type, Var } from "../flat/ir.js";
+import type { Atom, Binding, Block, Expr, For, Lambda, Procedure, Type, Var } from "../flat/ir.js";
 import { mapChildren, mapPath, mapType } from "../flat/traverse.js";
-import { isMaths } from "../scalar/scalar.js";
+import { isFloat, isMaths } from "../scalar/scalar.js";
 import { at, defined, zip } from "../support/assert.js";
 import { improveHint } from "../support/hint.js";
 
@@ -28,7 +28,11 @@ function soleFailure({ bindings }: Block): Extract<Expr, { kind: "check" }> | un
 export class Rebuilder {
   private readonly replacements = new Map<Atom, Atom>();
 
-  constructor(readonly b: Builder) {}
+  /** Code that is yet to be differentiated keeps its branches, checkpoints and custom rules. */
+  constructor(
+    readonly b: Builder,
+    private readonly differentiable = true,
+  ) {}
 
   readonly atom = (atom: Atom): Atom => this.replacements.get(atom) ?? atom;
 
@@ -43,8 +47,11 @@ export class Rebuilder {
 
   /** Emits the block's code in the current scope. */
   inline(block: Block): Atom[] {
+    const { site } = this.b;
     for (const binding of block.bindings) {
+      this.b.site = binding.span ?? site;
       for (const [old, atom] of zip(binding.results, this.binding(binding))) this.replace(old, atom);
+      this.b.site = site;
       const { expr } = binding;
       if (expr.kind === "check" && integerOf(this.atom(expr.condition)) === 0n)
         return block.results.map((result) => this.nothing(result.type));
@@ -80,7 +87,7 @@ export class Rebuilder {
       case "box":
         return [b.box(atom(expr.table))];
       case "unbox":
-        return [b.unbox(atom(expr.box), at(types, 0))];
+        return [b.unbox(atom(expr.box), at(types, 0), expr.zeroIfEmpty)];
       case "load":
         return [b.load(expr.slot, at(results, 0).range)];
       case "check":
@@ -100,9 +107,31 @@ export class Rebuilder {
         const copy = { depth: monoid.depth, unit: monoid.unit.map(atom), left, right, body };
         return b.emit({ kind: "openMonoid", initial: expr.initial.map(atom), monoid: copy }, types);
       }
+      case "while":
+        return b.emitWhile(
+          b.block([], () => this.inline(expr.body)),
+          results.length > 0,
+        );
+      case "checkpoint":
+        if (!this.differentiable) return this.inline(expr.body);
+        return b.emit({ ...expr, body: b.block([], () => this.inline(expr.body)) }, types);
+      case "custom": {
+        if (!this.differentiable) return this.apply(expr.primal, expr.args.map(atom));
+        const copy = (part: Lambda): Lambda => {
+          const parameters = part.parameters.map((item) => this.fresh(item));
+          return { parameters, body: b.block(parameters, () => this.inline(part.body)) };
+        };
+        return b.emit({ ...expr, args: expr.args.map(atom), primal: copy(expr.primal), rule: copy(expr.rule) }, types);
+      }
       default:
-        return b.emit(mapChildren(expr, { atom, block: (block) => b.block([], () => this.inline(block)) }), types);
+        return b.emit(mapChildren(expr, { atom, block: (block) => block }), types);
     }
+  }
+
+  /** Emits the function's code in the current scope. */
+  apply({ parameters, body }: Lambda, args: readonly Atom[]): Atom[] {
+    for (const [parameter, arg] of zip(parameters, args)) this.replace(parameter, arg);
+    return this.inline(body);
   }
 
   private fresh(old: Var): Var {
@@ -137,7 +166,11 @@ export class Rebuilder {
       return this.inline(survivesIfTrue ? whenTrue : whenFalse);
     }
     const both = [...whenTrue.bindings, ...whenFalse.bindings];
-    if (both.length > SPECULATION_LIMIT || !both.every(isSpeculable)) {
+    // The derivative of an operation done in vain may be infinite, and zero times that is NaN.
+    const isRisky =
+      this.differentiable &&
+      both.some(({ expr, results }) => expr.kind === "prim" && results.some(({ type }) => isFloat(type.scalar)));
+    if (isRisky || both.length > SPECULATION_LIMIT || !both.every(isSpeculable)) {
       return b.branch(
         condition,
         types,
@@ -149,8 +182,11 @@ export class Rebuilder {
   }
 }
 
-export function rebuild(fn: Procedure): Procedure {
+function rebuildWith(fn: Procedure, differentiable: boolean): Procedure {
   const b = new Builder();
-  const results = new Rebuilder(b).inline(fn.body);
+  const results = new Rebuilder(b, differentiable).inline(fn.body);
   return { ...fn, body: { bindings: b.root.bindings, results } };
 }
+
+export const rebuild = (fn: Procedure): Procedure => rebuildWith(fn, false);
+export const rebuildDifferentiable = (fn: Procedure): Procedure => rebuildWith(fn, true);

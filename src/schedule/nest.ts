@@ -41,7 +41,7 @@ function disturbs(statement: Statement, expr: Expr): boolean {
   const changesBox = "place" in statement && statement.place.variable.scalar === "box";
   const writesMemory =
     changesBox ||
-    ["copy", "clear", "call", "release"].includes(statement.kind) ||
+    ["copy", "clear", "grow", "call", "release"].includes(statement.kind) ||
     ("place" in statement && statement.place.kind === "element");
   return (
     writesMemory &&

@@ -30,20 +30,24 @@ export class Context {
   /** The globals that this function had to compute for itself. */
   readonly computedGlobals = new Set<core.Global>();
 
-  /** `site` follows the innermost piece of the user's code, which is blamed for errors in the library. */
   constructor(
     readonly module: Module,
-    public site: Span,
+    private readonly origin: Span,
   ) {}
+
+  /** The innermost piece of the user's code, which is blamed for errors in the library. */
+  get site(): Span {
+    return this.b.site ?? this.origin;
+  }
 
   at<T>(span: Span, run: () => T): T {
     if (span.file.library) return run();
-    const outer = this.site;
-    this.site = span;
+    const outer = this.b.site;
+    this.b.site = span;
     try {
       return run();
     } finally {
-      this.site = outer;
+      this.b.site = outer;
     }
   }
 
