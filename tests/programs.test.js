@@ -1,7 +1,10 @@
 // Every test program and example must give its recorded results, both interpreted and compiled.
 // The programs get their sizes through floats, as in `FToI (sum [2.0, 3.0])`, which keeps them unknown until run time.
 // DEX2C_TEST_PROGRAMS, a regular expression, picks some of them by name.
-import { readdirSync, readFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { execa } from "execa";
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
 import { compileSource } from "../dist/compile.js";
@@ -27,6 +30,27 @@ async function check(name) {
   }
 }
 
+/** Running a file leaves its `:export`s out, so they are built apart, with the optimisations a user would ask for. */
+async function checkExports(name) {
+  const text = readFileSync(new URL(name, ROOT), "utf8");
+  const { stem, generated, diagnostics } = compileSource({ name, text, library: false }, { verify: true });
+  assert.equal(
+    diagnostics.map(({ message }) => message),
+    [],
+  );
+  const cwd = mkdtempSync(path.join(tmpdir(), "dex2c-example-"));
+  try {
+    for (const file of generated.files) writeFileSync(path.join(cwd, file.name), file.text);
+    await execa({ cwd })`gcc -std=c11 -O3 -Wall -Wextra -Werror -fopenmp -c ${stem}.c -o library.o`;
+    const { stdout } = await execa({ cwd })`nm library.o`;
+    const captured = (subject, pattern) => Array.from(subject.matchAll(pattern), ([, symbol]) => symbol).sort();
+    const visible = captured(stdout, / T (\w+)$/gm).filter((symbol) => !symbol.endsWith("_error_message"));
+    assert.equal(visible, captured(text, /^:export (\w+)/gm));
+  } finally {
+    rmSync(cwd, { recursive: true });
+  }
+}
+
 function mainProgram(files) {
   return files.find((file) => file.name.endsWith("_main.c")).text;
 }
@@ -36,10 +60,11 @@ const names = ["tests/programs/", "examples/"]
   .filter((name) => name.endsWith(".dx") && PICKED.test(name));
 
 const test = suite("programs");
-concurrentTests(
-  test,
-  names.map((name) => [name, () => check(name)]),
-);
+const examples = names.filter((name) => name.startsWith("examples/"));
+concurrentTests(test, [
+  ...names.map((name) => [name, () => check(name)]),
+  ...examples.map((name) => [`the exports of ${name}`, () => checkExports(name)]),
+]);
 
 test("a size that comes through floats is not a constant in the C", () => {
   const compiled = (size) => {

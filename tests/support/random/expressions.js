@@ -41,7 +41,7 @@ export function someIndex(block, set, fuel) {
   if (known.length === 0 && set.least === 0) return undefined;
   const ordinal = block.dice.weighted([
     [known.length > 0 ? 4 : 0, () => offset(block, known)],
-    [1, () => expression(block, INT, fuel)],
+    [block.spend() ? 1 : 0, () => expression(block, INT, fuel)],
     [1, () => block.dice.pick(INTEGERS)],
   ])();
   return block.dice.weighted([
