@@ -40,6 +40,17 @@ function isEither(type: Term): boolean {
   return type.kind === "dataType" && type.definition.name === "|" && type.args.length === 2;
 }
 
+/** Whether one pair of brackets encloses all of `text`. */
+function isBracketed(text: string): boolean {
+  let depth = 0;
+  for (let position = 0; position < text.length; position++) {
+    const character = text.charAt(position);
+    depth += "({".includes(character) ? 1 : ")}".includes(character) ? -1 : 0;
+    if (depth === 0) return position > 0 && position === text.length - 1;
+  }
+  return false;
+}
+
 class TypePrinter {
   constructor(private readonly naming: Naming) {}
 
@@ -104,8 +115,7 @@ class TypePrinter {
 
   argument(term: Term): string {
     const text = this.bare(term);
-    const bracketed = term.kind === "pairType" || term.kind === "pair" || term.kind === "effectRow" || isEither(term);
-    return bracketed || !(term.kind === "indexRange" || text.includes(" ")) ? text : `(${text})`;
+    return isBracketed(text) || !(term.kind === "indexRange" || text.includes(" ")) ? text : `(${text})`;
   }
 
   /** Laid out from `column`, with `trailing` closing brackets still to come on its last line. */

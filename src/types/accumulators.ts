@@ -1,5 +1,6 @@
 // The rules of `Accum`. A handler has a monoid on a type `b` and a content type `w` made of tables over
-// `b`, which is `MonoidLifter b w`. Its action is given `AccumMonoid h b`, which lets `+=` act on `b` and on tables over it.
+// `b`, which is `MonoidLifter b w`. Its action is given `AccumMonoid h b`, which lets `+=` act
+// on `b` and on tables over it.
 import type { Term } from "../core/ir.js";
 import { at } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";

@@ -9,8 +9,8 @@ import type { Context } from "./context.js";
 import { isPure, perform } from "./effects.js";
 import type { Entry } from "./environment.js";
 import { check, infer, inferOrCheck } from "./infer.js";
-import { notes, plural, quoted, showType, sourceText } from "./messages.js";
-import { findEntry, isLibraryName, lookUp, unqualified } from "./names.js";
+import { notes, plural, showType, sourceText } from "./messages.js";
+import { findEntry, inLibrary, isLibraryName, lookUp, unqualified } from "./names.js";
 import { wantDictionary } from "./synthesis.js";
 import { arrowType, type Typed } from "./terms.js";
 import { expectType } from "./unify.js";
@@ -27,11 +27,11 @@ export function spineOf(expr: ast.Expr): { readonly head: ast.Expr; readonly app
 
 export function inferApplication(cx: Context, expr: ast.Expr, expected: Term | undefined): Typed {
   const { head, applications } = spineOf(expr);
+  if (head.kind === "name" && head.name === "," && applications.length === 2 && isLibraryName(cx, ",")) {
+    return inferPair(cx, at(applications, 0).arg, at(applications, 1).arg, expected);
+  }
   let call: Call;
   if (head.kind === "name") {
-    if (head.name === "," && applications.length === 2 && isLibraryName(cx, ",")) {
-      return inferPair(cx, at(applications, 0).arg, at(applications, 1).arg, expected);
-    }
     const rewritten = withoutMonoid(cx, head, applications);
     if (rewritten !== undefined) return infer(cx, rewritten, expected);
     const callee = lookUp(cx, head.name, head.span);
@@ -50,7 +50,8 @@ export function inferApplication(cx: Context, expr: ast.Expr, expected: Term | u
 
 /** A name that desugaring put there is called by what the program wrote in its place. */
 function calledAs(head: ast.Expr & { kind: "name" }): string {
-  return unqualified(head.name) === head.name ? quoted(head.name) : `\`${sourceText(head.span)}\``;
+  if (head.name === inLibrary("neg")) return "`-`";
+  return `\`${unqualified(head.name) === head.name ? head.name : sourceText(head.span)}\``;
 }
 
 function inferPair(cx: Context, first: ast.Expr, second: ast.Expr, expected: Term | undefined): Typed {

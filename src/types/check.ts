@@ -73,15 +73,11 @@ class Failures {
     for (const { text } of namesDefinedBy(item)) this.names.delete(text);
   }
 
-  explains({ code, message, span }: Diagnostic, mentioned: ReadonlySet<string>): boolean {
-    if (code === "unbound-name") {
-      return (
-        this.importFailed || this.names.has(span.file.text.slice(span.start, span.end).replace(/^[(`]|[)`]$/g, ""))
-      );
-    }
+  explains({ code, message }: Diagnostic, mentioned: ReadonlySet<string>): boolean {
+    if (code === "unbound-name" && this.importFailed) return true;
     if (code === "not-index-set" && this.interfaces.has("IndexSet")) return true;
     if (code === "missing-instance" && [...this.interfaces].some((name) => message.includes(`\`${name} `))) return true;
-    // Such a name was taken for the library's, or for a type variable.
+    // Such a name was unbound, or was taken for the library's or for a type variable.
     return code !== "redefinition" && [...mentioned].some((name) => this.names.has(name));
   }
 }

@@ -47,6 +47,7 @@ type Frame = { readonly bindings: Binding[]; readonly operands: Operand[]; place
 export class Context {
   readonly store = new Store();
   readonly reducer: Reducer;
+  readonly outliner: Reducer;
 
   readonly dictionaries: WantedDictionary[] = [];
   readonly structures: WantedStructure[] = [];
@@ -79,6 +80,7 @@ export class Context {
     readonly inLibrary: boolean,
   ) {
     this.reducer = new Reducer(environment, this.store);
+    this.outliner = new Reducer(environment, this.store, true);
   }
 
   /** Where this block's definitions go. */
@@ -137,8 +139,6 @@ export class Context {
     this.store.seal(term);
     const variable = this.store.declare(name, { type, span, depth: this.depth, value: term });
     this.frame.bindings.push({ variable, value: term });
-    // Following an alias now keeps a long chain of them off the stack.
-    if (term.kind === "variable") this.reducer.normalise(use(variable));
     return variable;
   }
 

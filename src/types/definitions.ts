@@ -1,7 +1,6 @@
 // Lets and `def`s, and the lists of parameters that they share with instances and data types.
 import type { EffectRow, Term } from "../core/ir.js";
 import { defined, unreachable } from "../support/assert.js";
-import { CompileError } from "../support/diagnostic.js";
 import type { Span } from "../support/source.js";
 import type * as ast from "../syntax/ast.js";
 import { assumedAbout, elementOf } from "./accumulators.js";
@@ -25,7 +24,7 @@ export type Telescope<T> = {
   readonly result: T;
 };
 
-/** Runs `inner` with the parameters in scope, each in a frame of its own. `accumulated` names regions: see `monoidFor`. */
+/** Runs `inner` with the parameters in scope, each in its own frame. `accumulated` is for `monoidFor`. */
 export function underParameters<T>(
   cx: Context,
   written: readonly ast.Parameter[],
@@ -80,9 +79,6 @@ export function checkAbstraction(
 
 export function checkDef(cx: Context, def: ast.Def, implicit: readonly ast.Parameter[]): Typed {
   const { name, effects: row } = def;
-  if (def.parameters.length === 0 && row !== undefined && (row.effects.length > 0 || row.tail)) {
-    throw new CompileError("effect", row.span, `${quoted(name.text)} has no parameters, so it cannot have effects`);
-  }
   const parameters = [...implicit, ...def.parameters];
   const declaresMonoid = parameters.some(({ type }) => {
     const { head } = spineOf(type);

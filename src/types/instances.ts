@@ -6,27 +6,29 @@ import type * as ast from "../syntax/ast.js";
 import { spineOf } from "./apply.js";
 import type { Context } from "./context.js";
 import { checkAbstraction, underParameters } from "./definitions.js";
-import { isLibraryClass, type UserIndexSet } from "./environment.js";
+import { isLibraryClass, libraryEntry, typedGlobal, type UserIndexSet } from "./environment.js";
 import { check } from "./infer.js";
 import { notes, quoted, showType } from "./messages.js";
-import { findEntry, inLibrary, suggestion } from "./names.js";
+import { findEntry, suggestion } from "./names.js";
 import { implicitParameters } from "./quantify.js";
 import { structuralClassOf } from "./structural.js";
 import { wantDictionary } from "./synthesis.js";
-import { abstracted, arrowType, block, INT, NO_MEMBERS, TYPE, type Typed } from "./terms.js";
+import { abstracted, applyAll, arrowType, block, INT, NO_MEMBERS, PURE, TYPE, type Typed } from "./terms.js";
 import { checkType } from "./type-expressions.js";
 
 type Method = { readonly name: string; readonly type: Term };
 
+const SUPERCLASS = "its superclass";
+
 /**
  * The methods that an instance of a library class may leave out, each with the library function that builds
- * it and the methods that this takes. They exist so that numbers can have one primitive for them.
+ * it and the members that this takes. They exist so that numbers can have one primitive for them.
  */
-const DEFAULTS: Readonly<Record<string, Readonly<Record<string, readonly string[]>>>> = {
+const DEFAULTS: Readonly<Record<string, Readonly<Record<string, readonly [string, ...string[]]>>>> = {
   Add: { neg: ["negateBy_", "sub", "zero"] },
   VSpace: { divideVec: ["divideBy_", "scaleVec"], divideByCount: ["divideByCount_", "divideVec"] },
   Eq: { "/=": ["differBy_", "=="] },
-  Ord: { "<=": ["orEqual_", "<"], ">=": ["orEqual_", ">"] },
+  Ord: { "<=": ["orEqual_", SUPERCLASS, "<"], ">=": ["orEqual_", SUPERCLASS, ">"] },
 };
 
 /** The checker or the primitives rely on knowing every instance of these. */
@@ -40,8 +42,9 @@ export function checkInstance(cx: Context, instance: ast.Instance): Typed {
   const { span } = instance.head;
   return checkAbstraction(cx, allParameters(cx, instance), span, () => {
     const type = cx.head(checkType(cx, instance.head));
-    if (type.kind !== "classType")
+    if (type.kind !== "classType") {
       throw new CompileError("instance", span, `${showType(cx, type)} is not an interface`);
+    }
     const { definition } = type;
     const isLibrary = isLibraryClass(cx.environment, definition, definition.name);
     if (isLibrary && !cx.inLibrary && CLOSED.includes(definition.name)) {
@@ -54,8 +57,17 @@ export function checkInstance(cx: Context, instance: ast.Instance): Typed {
       wantDictionary(cx, cx.substitute(goal, values), { span, by: "this instance" }),
     );
     const methods = definition.methods.map(({ name, type }) => ({ name, type: cx.substitute(type, values) }));
-    const defaults = isLibrary ? DEFAULTS[definition.name] : undefined;
-    const members = checkMethods(cx, instance, definition.name, methods, defaults ?? {});
+    const defaults = (isLibrary && DEFAULTS[definition.name]) || {};
+    const written = checkMethods(cx, instance, definition.name, methods, Object.keys(defaults));
+    // A dictionary cannot refer to itself, so a default repeats the members that it is built from.
+    const member = (name: string): Term => {
+      const own = name === SUPERCLASS ? at(superclasses, 0) : written.get(name);
+      if (own !== undefined) return own;
+      const [builder, ...needed] = defined(defaults[name], `a default for ${name}`);
+      const { term } = typedGlobal(libraryEntry(cx.environment, builder).global);
+      return applyAll(term, [...type.args, ...needed.map(member)], span);
+    };
+    const members = methods.map(({ name }) => member(name));
     return { term: { kind: "dictionary", members: [...superclasses, ...members] }, type };
   });
 }
@@ -65,8 +77,8 @@ function checkMethods(
   instance: ast.Instance,
   className: string,
   methods: readonly Method[],
-  defaults: Readonly<Record<string, readonly string[]>>,
-): Term[] {
+  optional: readonly string[],
+): Map<string, Term> {
   const written = new Map<string, ast.Expr>();
   const names = methods.map(({ name }) => name);
   for (const { label, value } of instance.methods) {
@@ -79,28 +91,21 @@ function checkMethods(
     written.set(label.text, value);
   }
   const { span } = instance.head;
-  const missing = names.filter((name) => !written.has(name) && !Object.hasOwn(defaults, name));
+  const missing = names.filter((name) => !written.has(name) && !optional.includes(name));
   if (missing.length > 0) {
     throw new CompileError("instance", span, `this instance does not define ${missing.map(quoted).join(", ")}`);
   }
-  // A dictionary cannot refer to itself, so a default repeats the methods that it is built from.
-  const definitionOf = (name: string): ast.Expr => {
-    const own = written.get(name);
-    if (own !== undefined) return own;
-    const [builder = "", ...needed] = defined(defaults[name], `a default for ${name}`);
-    const head: ast.Expr = { kind: "name", name: inLibrary(builder), span };
-    return needed.reduce<ast.Expr>(
-      (head, method) => ({ kind: "apply", head, arg: definitionOf(method), dotted: false, span }),
-      head,
-    );
-  };
-  return methods.map(({ name, type }) => {
+  const members = new Map<string, Term>();
+  for (const { name, type } of methods) {
+    const value = written.get(name);
+    if (value === undefined) continue;
     const { result, bindings } = cx.framed(() => {
-      cx.ambient = { row: { effects: [] }, reason: "the definition of a method is pure" };
-      return check(cx, definitionOf(name), type);
+      cx.ambient = { row: PURE, reason: "the definition of a method is pure" };
+      return check(cx, value, type);
     });
-    return block(bindings, result);
-  });
+    members.set(name, block(bindings, result));
+  }
+  return members;
 }
 
 export function isIndexSetInstance(cx: Context, instance: ast.Instance): boolean {
@@ -142,7 +147,7 @@ export function checkIndexSet(
       { name: "ordinal", type: arrowType("plain", type, INT) },
       { name: "fromOrdinal", type: arrowType("plain", INT, type) },
     ];
-    const members = checkMethods(cx, instance, "IndexSet", methods, {});
+    const members = [...checkMethods(cx, instance, "IndexSet", methods, []).values()];
     return { definition: type.definition, own: own.map((parameter) => defined(parameter, "a parameter")), members };
   });
   const { definition, own, members } = result;

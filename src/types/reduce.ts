@@ -7,7 +7,7 @@ import { at, unreachable } from "../support/assert.js";
 import { integerValue } from "./constants.js";
 import type { Environment } from "./environment.js";
 import type { Store } from "./store.js";
-import { int, use } from "./terms.js";
+import { int, UNIT, use } from "./terms.js";
 
 type Lazy = () => Value;
 
@@ -32,16 +32,24 @@ const OPAQUE: Value = { kind: "opaque" };
 /** Without recursion every reduction ends, but a few lines can make it take exponentially long. */
 const MAX_APPLICATIONS = 10_000;
 
+const MAX_NESTING = 100;
+
 const globalValues = new WeakMap<Global, Value>();
 
 export class Reducer {
   private readonly values = new Map<Variable, Value>();
+  private readonly globals: WeakMap<Global, Value>;
   private applications = 0;
+  private nesting = 0;
 
+  /** An `outlining` reducer finds only a type's shape: it writes `()` for an opaque part instead of giving up. */
   constructor(
     private readonly environment: Environment,
     private readonly store: Store,
-  ) {}
+    private readonly outlining = false,
+  ) {
+    this.globals = outlining ? new WeakMap() : globalValues;
+  }
 
   /** Gives nothing for an opaque computation. */
   normalise(term: Term): Term | undefined {
@@ -126,19 +134,45 @@ export class Reducer {
   private variable(variable: Variable): Value {
     const definition = this.store.variables.get(variable)?.value;
     if (definition === undefined) return normal(use(variable));
-    const value = this.values.get(variable) ?? named(this.evaluate(definition, undefined), use(variable));
-    this.values.set(variable, value);
+    let value = this.values.get(variable);
+    if (value === undefined) {
+      if (this.nesting >= MAX_NESTING) this.catchUp(variable);
+      value = named(this.unfold(definition), use(variable));
+      this.values.set(variable, value);
+    }
     return value;
   }
 
+  /** Each definition has its own allowance, so that its value does not depend on who asks first. */
+  private unfold(definition: Term): Value {
+    const { applications } = this;
+    this.applications = 0;
+    this.nesting++;
+    const value = this.evaluate(definition, undefined);
+    this.nesting--;
+    this.applications = applications;
+    return value;
+  }
+
+  /** Takes a long chain of definitions from its start, which needs no stack. */
+  private catchUp(last: Variable): void {
+    const { nesting } = this;
+    this.nesting = 0;
+    for (const earlier of this.store.variables.keys()) {
+      if (earlier === last) break;
+      this.variable(earlier);
+    }
+    this.nesting = nesting;
+  }
+
   private global(global: Global): Value {
-    let value = globalValues.get(global);
+    let value = this.globals.get(global);
     if (value === undefined) {
-      value = this.evaluate(global.value, undefined);
+      value = this.unfold(global.value);
       const isSize = value.kind === "opaque" && global.type.kind === "numberType" && global.type.name === "Int32";
       const size = isSize ? integerValue(global.value, this.environment, this.store) : undefined;
       value = size === undefined ? named(value, { kind: "global", global }) : normal(int(size));
-      globalValues.set(global, value);
+      this.globals.set(global, value);
     }
     return value;
   }
@@ -156,10 +190,10 @@ export class Reducer {
     const normaliseChild = (child: Term): Term => {
       const result = quote(this.evaluate(child, inner));
       opaque ||= result === undefined;
-      return result ?? child;
+      return result ?? UNIT;
     };
     const result = mapChildren(type, normaliseChild, { enter });
-    if (opaque) return OPAQUE;
+    if (opaque && !this.outlining) return OPAQUE;
     return normal(
       result.kind === "pi" && renewed ? { ...result, binder: { ...result.binder, variable: renewed } } : result,
     );

@@ -66,13 +66,16 @@ export class Store {
 
   declare(name: string, info: Omit<VariableInfo, "time">): Variable {
     const variable = { name };
-    this.variables.set(variable, { ...info, time: this.now });
+    const { type, span, depth, value, requires } = info;
+    this.variables.set(variable, { type, span, depth, time: this.now, value, requires });
     return variable;
   }
 
   fresh(depth: number, details: Pick<Unknown, "type" | "origin" | "literal" | "family">): Unknown {
     const term = { kind: "unknown", id: this.unknowns.length } as const;
-    const unknown = { ...details, term, scope: { depth, before: Number.POSITIVE_INFINITY } };
+    const { type, origin, literal, family } = details;
+    const scope = { depth, before: Number.POSITIVE_INFINITY };
+    const unknown = { term, type, origin, literal, family, scope, solution: undefined };
     this.unknowns.push(unknown);
     return unknown;
   }

@@ -119,10 +119,14 @@ class Search {
     for (let given = this.givens; given !== undefined; given = given.outer) {
       const has = structuralClassOf(this.cx, given.type);
       const head = this.cx.head(given.type);
-      if (has && covers([has], wanted) && head.kind === "classType" && same(this.cx, at(head.args, 0), type))
-        return undefined;
+      const isAbout = head.kind === "classType" && has && same(this.cx, at(head.args, 0), type);
+      if (isAbout && covers([has], wanted)) return undefined;
     }
-    return type;
+    // A name for a type whose sizes are computed is opaque, but its shape may still be known.
+    const outline = this.cx.outliner.normalise(type);
+    if (outline === undefined || outline.kind === "unit" || same(this.cx, outline, type)) return type;
+    const fault = this.fault(wanted, outline);
+    return fault?.kind === "unit" ? type : fault;
   }
 
   private fieldFault({ parameters, constructors }: DataDefinition, args: readonly Term[]): Term | undefined {

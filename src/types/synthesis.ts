@@ -7,7 +7,7 @@ import type { Span } from "../support/source.js";
 import { accumulates, accumulationError, argumentsOf } from "./accumulators.js";
 import type { Context, Demand, Givens, WantedDictionary } from "./context.js";
 import { instanceKey, libraryEntry, typedGlobal } from "./environment.js";
-import { notes, showArgument, showType } from "./messages.js";
+import { notes, showType } from "./messages.js";
 import { belongs, structuralClassOf } from "./structural.js";
 import { applyAll, NO_MEMBERS, type Typed, use } from "./terms.js";
 import { same, unifies } from "./unify.js";
@@ -25,6 +25,7 @@ type Outcome = Derivation | { readonly missing: Term };
 /** Instances can describe an endless search. */
 const MAX_DEPTH = 200;
 const MAX_STEPS = 20_000;
+const MAX_GOAL_SIZE = 10_000;
 
 /** The library's instances for comparing any index set, by class. */
 const BY_ORDINAL = { Eq: "ordinalEq_", Ord: "ordinalOrd_" } as const;
@@ -93,29 +94,29 @@ function firstArgument(cx: Context, goal: Term): Term | undefined {
   return head.kind === "classType" ? head.args[0] : undefined;
 }
 
+function isHuge(cx: Context, goal: Term): boolean {
+  let size = 0;
+  return cx.store.find(goal, () => ++size > MAX_GOAL_SIZE) !== undefined;
+}
+
 function missingError(cx: Context, wanted: WantedDictionary, missing: Term): CompileError {
   const special = accumulationError(cx, missing, wanted);
   if (special) return special;
-  const [whole, part] = [showType(cx, wanted.goal), showType(cx, missing)];
-  const subject = firstArgument(cx, missing);
-  const scaling = argumentsOf(cx, "Scalar", wanted.goal);
+  const { span, by, goal } = wanted;
+  const scaling = argumentsOf(cx, "Scalar", missing)?.map((arg) => showType(cx, arg));
+  if (scaling) {
+    const advice = "`Float` scales any vector space; a float of the other width scales only vectors of that width";
+    return new CompileError("type-mismatch", span, `${by} cannot scale ${scaling[1]} by ${scaling[0]}`, notes(advice));
+  }
+  const subject = cx.head(firstArgument(cx, missing) ?? missing);
+  const isScaling = argumentsOf(cx, "Scalar", goal) !== undefined;
   const advice = notes(
-    whole !== part && !scaling && `it is needed for ${whole}`,
-    subject &&
-      cx.head(subject).kind === "variable" &&
-      `add the constraint \`[${showArgument(cx, missing).slice(1, -1)}]\``,
-    scaling &&
-      subject &&
-      argumentsOf(cx, "VSpace", missing) &&
-      cx.head(subject).kind === "numberType" &&
-      "integers are divided with `idiv`, or converted with `IToF`",
+    !isScaling && !same(cx, goal, missing) && `it is needed for ${showType(cx, goal)}`,
+    isScaling && subject.kind === "numberType" && "integers are divided with `idiv`, or converted with `IToF`",
+    subject.kind === "variable" && `add the constraint \`[${showType(cx, missing).slice(1, -1)}]\``,
   );
-  return new CompileError(
-    "missing-instance",
-    wanted.span,
-    `there is no instance ${part}, which ${wanted.by} needs`,
-    advice,
-  );
+  const message = `there is no instance ${showType(cx, missing)}, which ${by} needs`;
+  return new CompileError("missing-instance", span, message, advice);
 }
 
 class Search {
@@ -131,11 +132,11 @@ class Search {
     const { cx } = this;
     const goal = cx.head(type);
     const failure = { missing: goal };
-    if (path.some((pending) => same(cx, pending, goal))) return failure;
-    if (path.length > MAX_DEPTH || ++this.steps > MAX_STEPS) {
+    if (path.length > MAX_DEPTH || ++this.steps > MAX_STEPS || (path.length > 0 && isHuge(cx, goal))) {
       const message = `the search for an instance ${showType(cx, this.wanted.goal)} does not end`;
       throw new CompileError("limit", this.wanted.span, message);
     }
+    if (path.some((pending) => same(cx, pending, goal))) return failure;
     const builtIn = this.builtIn(goal, givens);
     if (builtIn !== undefined) return builtIn;
 
