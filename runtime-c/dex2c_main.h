@@ -55,7 +55,7 @@ typedef int dex_step(dex_heap *heap);
 /* Runs the steps up to a NULL, and stops at the first that fails. Given a marker, as `dex2c run` gives it,
  * it runs them all and follows each one's output with a line that holds the marker and the status. */
 static inline int dex_run(dex_step *const *steps, const char *describe(int), const char *marker) {
-  dex_heap heap = {NULL};
+  dex_heap heap = {NULL, 0};
   int failed = 0;
   for (; *steps && (marker || !failed); steps++) {
     const int status = (*steps)(&heap);

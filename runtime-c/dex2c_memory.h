@@ -8,17 +8,19 @@
 
 #include "dex2c_core.h"
 
-/* The header of an allocation; 32 bytes keep the data as aligned as malloc's. */
+typedef struct {
+  struct dex_block *first;
+  int busy; /* a thread is changing the list */
+} dex_heap;
+
+/* The header of an allocation; 48 bytes keep the data as aligned as malloc's. */
 typedef struct dex_block {
+  dex_heap *heap;
   struct dex_block *next, **link; /* link is the pointer that leads here */
   int64_t count;
-  int32_t owners;
-  uint32_t size; /* of an element */
+  size_t size; /* of an element */
+  int64_t owners;
 } dex_block;
-
-typedef struct {
-  dex_block *first;
-} dex_heap;
 
 /* A table with a count of its owners, or NULL for an unused one. */
 typedef void *dex_box;
@@ -27,6 +29,26 @@ typedef void *dex_box;
 #define DEX_BOXES 0
 
 static inline dex_block *dex_block_of(void *data) { return (dex_block *)data - 1; }
+
+/* A critical section would be a lock shared by every caller in the process. This one is held for a few stores. */
+static inline void dex_lock(dex_heap *heap) {
+  for (int was_busy = 1; was_busy;) {
+#ifdef _OPENMP
+#pragma omp atomic capture seq_cst
+#endif
+    {
+      was_busy = heap->busy;
+      heap->busy = 1;
+    }
+  }
+}
+
+static inline void dex_unlock(dex_heap *heap) {
+#ifdef _OPENMP
+#pragma omp atomic write seq_cst
+#endif
+  heap->busy = 0;
+}
 
 /* Room for `count` elements, or NULL if there is none. */
 static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
@@ -37,22 +59,20 @@ static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   if (size == DEX_BOXES) dex_clear(block + 1, count, width);
   block->count = count;
   block->owners = 1;
-  block->size = (uint32_t)size;
+  block->size = size;
+  block->heap = heap;
   block->link = &heap->first;
-#ifdef _OPENMP
-#pragma omp critical(dex_heap_list)
-#endif
-  {
-    block->next = heap->first;
-    if (block->next) block->next->link = &block->next;
-    heap->first = block;
-  }
+  dex_lock(heap);
+  block->next = heap->first;
+  if (block->next) block->next->link = &block->next;
+  heap->first = block;
+  dex_unlock(heap);
   return block + 1;
 }
 
-static inline int32_t dex_add_owners(void *data, int32_t change) {
+static inline int64_t dex_add_owners(void *data, int64_t change) {
   dex_block *block = dex_block_of(data);
-  int32_t owners;
+  int64_t owners;
 #ifdef _OPENMP
 #pragma omp atomic capture seq_cst
 #endif
@@ -65,13 +85,10 @@ static inline void dex_release(void *data) {
   if (!data || dex_add_owners(data, -1) > 0) return;
   dex_block *block = dex_block_of(data);
   for (int64_t i = 0; block->size == DEX_BOXES && i < block->count; i++) dex_release(((dex_box *)data)[i]);
-#ifdef _OPENMP
-#pragma omp critical(dex_heap_list)
-#endif
-  {
-    *block->link = block->next;
-    if (block->next) block->next->link = block->link;
-  }
+  dex_lock(block->heap);
+  *block->link = block->next;
+  if (block->next) block->next->link = block->link;
+  dex_unlock(block->heap);
   free(block);
 }
 

@@ -29,6 +29,8 @@ export type BackendOptions = {
   readonly purpose: "library" | "run";
   /** Check the IR after every pass. */
   readonly verify?: boolean;
+  /** How many operations are worth threads. Tests lower it, to run small programs in parallel. */
+  readonly threadThreshold?: number;
   readonly dump?: { readonly stage: BackendStage; write(text: string): void };
 };
 
@@ -91,7 +93,7 @@ class Translation {
       if (callee) this.translate(callee);
     }
     const lowered = this.stage("imperative", IMPERATIVE, lower(optimised, this.globals));
-    this.functions.push(this.stage("scheduled", IMPERATIVE, schedule(lowered, verify)));
+    this.functions.push(this.stage("scheduled", IMPERATIVE, schedule(lowered, verify, this.options.threadThreshold)));
     if (fn.role.kind === "callee") this.waiting.delete(fn.role.callee);
   }
 }

@@ -6,7 +6,7 @@ import { type Diagnostic, diagnosticOf } from "./support/diagnostic.js";
 import type { SourceFile } from "./support/source.js";
 import type { CheckedBlock } from "./types/check.js";
 
-export type CompileOptions = CheckOptions & Partial<Pick<BackendOptions, "purpose" | "dump">>;
+export type CompileOptions = CheckOptions & Partial<Pick<BackendOptions, "purpose" | "dump" | "threadThreshold">>;
 
 export type Compilation = {
   readonly source: SourceFile;
@@ -24,11 +24,11 @@ export type Compilation = {
 const NOTHING: Generated = { files: [], failures: new Map(), skipped: [], steps: [], errors: new Map() };
 
 export function compileSource(source: SourceFile, options: CompileOptions = {}): Compilation {
-  const { purpose = "library", verify, dump } = options;
+  const { purpose = "library", verify, dump, threadThreshold } = options;
   const stem = path.parse(source.name).name;
   const checked = checkSource(source, options);
   try {
-    const generated = generateC(programOf(checked), { source, stem, purpose, verify, dump });
+    const generated = generateC(programOf(checked), { source, stem, purpose, verify, dump, threadThreshold });
     const blocks = checked.map((block) => {
       const diagnostic = block.unit && generated.failures.get(block.unit);
       return diagnostic === undefined ? block : { ...block, diagnostic };

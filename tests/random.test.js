@@ -14,7 +14,9 @@ const COUNT = Number(process.env.DEX2C_TEST_COUNT ?? 120);
 const BATCH_SIZE = 20;
 
 async function check(commands) {
-  const { problems, reference } = await examine("random.dx", [PREAMBLE, ...commands].join("\n"));
+  const { problems, reference } = await examine("random.dx", [PREAMBLE, ...commands].join("\n"), {
+    threadThreshold: 2,
+  });
   const shortestFirst = problems.toSorted((a, b) => a.length - b.length);
   const advice = `With DEX2C_TEST_SEED=${SEED}. To run a command alone, put it after tests/support/random/preamble.dx.`;
   assert.ok(problems.length === 0, [advice, ...shortestFirst].join("\n\n"));

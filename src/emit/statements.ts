@@ -4,7 +4,7 @@
 // the loop's `status`, a reduction variable, and skips to the end of the iteration; the function returns after the loop.
 
 import { index, integerOf, prim, read, sameExpr, scalarOf } from "../imp/build.js";
-import type { Expr, For, Pragma, Statement, Variable } from "../imp/ir.js";
+import type { For, Pragma, Statement, Variable } from "../imp/ir.js";
 import { allocates, allStatements, declaredBy } from "../imp/traverse.js";
 import { isFloat, type ReductionOp, type Scalar } from "../scalar/scalar.js";
 import { at, defined, unreachable } from "../support/assert.js";
@@ -88,7 +88,7 @@ export class StatementPrinter {
     if (start < 0) return this.block(statements);
     const before = this.sequence(statements.slice(0, start), undefined);
     this.hasHeap = true;
-    return [...before, "dex_heap heap = {NULL};", ...this.sequence(statements.slice(start), undefined)].join("\n");
+    return [...before, "dex_heap heap = {NULL, 0};", ...this.sequence(statements.slice(start), undefined)].join("\n");
   }
 
   private block(statements: readonly Statement[], region?: Region): string {
@@ -258,11 +258,13 @@ export class StatementPrinter {
   }
 
   private head({ index: counter, start, end, reverse }: For): string {
-    const bound = (expr: Expr): string => this.print(prim("lt", read(counter), expr));
+    const [last, step] = end.kind === "prim" && end.op === "add" ? end.args : [];
+    const test =
+      last && step && integerOf(step) === 1n ? prim("le", read(counter), last) : prim("lt", read(counter), end);
     const letter = counter.hint.source <= NameSource.library && counter.hint.text.length <= 1;
     const name = this.bind(counter, letter ? INDEX_NAMES.find((item) => !this.scope.has(item)) : undefined);
     if (reverse) return `for (int64_t ${name} = ${this.print(prim("sub", end, index(1)))}; ${name} >= 0; ${name}--)`;
-    return `for (int64_t ${name} = ${this.print(start)}; ${bound(end)}; ${name}++)`;
+    return `for (int64_t ${name} = ${this.print(start)}; ${this.print(test)}; ${name}++)`;
   }
 
   /** `jump.label` is set while the body is printed, if something in it leaves that way. */

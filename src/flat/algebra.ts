@@ -70,7 +70,7 @@ function simplifyLogic(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undef
     const ordered = expr.op !== "eq" && expr.op !== "ne" && isFloat(at(expr.args, 0).type.scalar);
     return isComparison(expr.op) && !ordered ? b.prim(OPPOSITE[expr.op], ...expr.args) : undefined;
   }
-  if (op !== "and" && op !== "or") return undefined;
+  if (op !== "and" && op !== "or") return op === "xor" && x === y ? FALSE : undefined;
   if (x === y) return x;
   const [known, other] = x.kind === "literal" ? [x, y] : [y, x];
   if (known.kind !== "literal") return undefined;
@@ -84,6 +84,7 @@ function simplifyInteger(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | und
   // A failed check comes before any division by zero, which C compilers warn of all the same.
   if ((op === "idiv" || op === "rem") && is(y, 0)) return y;
   if (op === "idiv" && is(y, 1)) return x;
+  if (x === y && (op === "sub" || op === "xor")) return literal(scalar, 0);
   if (op !== "add" && op !== "sub") return undefined;
   if (is(y, 0)) return x;
   if (op === "add" && is(x, 0)) return y;

@@ -1,14 +1,17 @@
-// Keeps small reads of a large state from copying all of it.
+// Keeps small reads of a large state from copying all of it, and shares reads with no write between them.
 import { isIndirect, samePath } from "../flat/atoms.js";
 import { changes } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, Procedure } from "../flat/ir.js";
 import { snapshotsOf } from "../flat/liveness.js";
-import { mapBlocks, withBindings } from "../flat/traverse.js";
+import { alias, mapBlocks, withBindings } from "../flat/traverse.js";
 import { at } from "../support/assert.js";
 
 type Get = Extract<Expr, { kind: "get" }>;
 
-/** The tables that still equal the part of a reference that they were taken from. */
+/** How many earlier reads are remembered. */
+const MEMORY = 64;
+
+/** The values that still equal the part of a reference that they were taken from. */
 type Current = ReadonlyMap<Atom, Get>;
 
 function unchangedBy(current: Current, binding: Binding): Current {
@@ -26,9 +29,13 @@ function forwardBlock(block: Block, outer: Current, copied: Set<Atom>): Block {
     if (source && expr.kind === "read") return [{ results, expr: { ...source, path: [...source.path, ...expr.path] } }];
     const origin = expr.kind === "put" ? current.get(expr.value) : undefined;
     if (expr.kind === "put" && origin?.ref === expr.ref && samePath(origin.path, expr.path)) return [];
+    const read = expr.kind === "close" ? { ref: expr.ref, path: [] } : expr.kind === "get" ? expr : undefined;
+    const isScalar = results.some(({ type }) => !isIndirect(type));
+    const [earlier] =
+      (read && isScalar && [...current].find(([, get]) => get.ref === read.ref && samePath(get.path, read.path))) || [];
+    if (earlier) return [alias(at(results, 0), earlier)];
     const [before, after] = [current, unchangedBy(current, binding)];
-    current =
-      expr.kind === "get" && isIndirect(at(results, 0).type) ? new Map([...after, [at(results, 0), expr]]) : after;
+    current = expr.kind === "get" ? new Map([...[...after].slice(-MEMORY), [at(results, 0), expr]]) : after;
     // A loop's later iterations see what its earlier ones wrote, and a monoid runs at some later time.
     const inside = expr.kind === "if" ? before : expr.kind === "openMonoid" ? new Map() : after;
     return [mapBlocks(binding, (inner) => forwardBlock(inner, inside, copied))];

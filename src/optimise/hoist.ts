@@ -1,29 +1,37 @@
 // Loop-invariant motion. Cheap scalar code is left to the C compiler, and stays where the source has it.
 // What moves is costly work, and sizes, so that the scratch that they measure can leave the loop too.
+import { isIndirect, ZERO } from "../flat/atoms.js";
+import { Builder } from "../flat/builder.js";
 import { effectsOf, isTotal } from "../flat/effects.js";
-import type { Binding, Block, Procedure, Var } from "../flat/ir.js";
-import { allBindings, freeVars, rewriteBindings } from "../flat/traverse.js";
+import type { Atom, Binding, Block, Procedure, Var } from "../flat/ir.js";
+import { alias, allBindings, freeVars, rewriteBindings } from "../flat/traverse.js";
 import { isMaths } from "../scalar/scalar.js";
+import { zip } from "../support/assert.js";
+import { Rebuilder } from "./rebuild.js";
 
 function isCostly(binding: Binding): boolean {
   if (binding.expr.kind === "prim") return isMaths(binding.expr.op);
   const computes = ({ expr }: Binding): boolean =>
     expr.kind === "update" || (expr.kind === "prim" && expr.op !== "cast" && expr.op !== "narrow");
-  return binding.expr.kind === "for" && allBindings([binding]).some(computes);
+  const inside = allBindings([binding]);
+  return binding.expr.kind === "call" || (inside.some(({ expr }) => expr.kind === "for") && inside.some(computes));
 }
 
 /** A reference of the body moves with all its uses or not at all; one from outside pins them. */
-function invariantBindings(body: Block, bound: readonly Var[]): Set<Binding> {
+function invariantBindings(body: Block, bound: readonly Var[], guarded: boolean): Set<Binding> {
   const local = new Set(body.bindings.flatMap((binding) => binding.results));
   const varying = new Set(bound);
   const invariant = new Set(body.bindings);
   for (let size = -1; size !== varying.size; ) {
     size = varying.size;
-    for (const binding of invariant) {
+    let checksVary = false;
+    for (const binding of body.bindings) {
       const effects = effectsOf(binding);
       const refs = [...effects.refs.keys()];
       const varies = [...freeVars(binding), ...binding.results].some((used) => varying.has(used));
-      if (!varies && isTotal(effects) && refs.every((ref) => local.has(ref))) continue;
+      const mayMove = isTotal(effects) || (guarded && !checksVary && !effects.visible);
+      if (invariant.has(binding) && !varies && mayMove && refs.every((ref) => local.has(ref))) continue;
+      checksVary ||= effects.fails || effects.visible;
       invariant.delete(binding);
       for (const changed of [...binding.results, ...refs]) varying.add(changed);
     }
@@ -31,10 +39,11 @@ function invariantBindings(body: Block, bound: readonly Var[]): Set<Binding> {
   return invariant;
 }
 
-function chooseHoisted(body: Block, bound: readonly Var[]): Set<Binding> {
-  const invariant = invariantBindings(body, bound);
+/** With `guarded`, the code will run only if the body does, and takes the checks before it along. */
+function chooseHoisted(body: Block, bound: readonly Var[], guarded: boolean): Set<Binding> {
+  const invariant = invariantBindings(body, bound, guarded);
   const needed = new Set<unknown>(
-    allBindings(body.bindings).flatMap(({ expr, results }) => [
+    allBindings(guarded ? [] : body.bindings).flatMap(({ expr, results }) => [
       ...(expr.kind === "for" ? [expr.size] : []),
       ...results.flatMap((result) => result.type.shape),
     ]),
@@ -42,9 +51,12 @@ function chooseHoisted(body: Block, bound: readonly Var[]): Set<Binding> {
   const chosen = new Set<Binding>();
   for (let size = -1; size !== chosen.size; ) {
     size = chosen.size;
+    let precedesChosen = false;
     for (const binding of [...invariant].reverse()) {
+      precedesChosen ||= chosen.has(binding);
       const provides = [...binding.results, ...effectsOf(binding).refs.keys()].some((item) => needed.has(item));
-      if (chosen.has(binding) || !(provides || isCostly(binding))) continue;
+      if (chosen.has(binding) || !(provides || isCostly(binding) || (precedesChosen && effectsOf(binding).fails)))
+        continue;
       chosen.add(binding);
       for (const used of freeVars(binding)) needed.add(used);
     }
@@ -52,14 +64,38 @@ function chooseHoisted(body: Block, bound: readonly Var[]): Set<Binding> {
   return chosen;
 }
 
+/** The hoisted code under `if size > 0`, if the rest of the body needs only scalars from it. */
+function underGuard(size: Atom, hoisted: readonly Binding[], rest: Block): Binding[] | undefined {
+  const used = new Set<Atom>([...rest.results, ...rest.bindings.flatMap((binding) => [...freeVars(binding)])]);
+  const outputs = hoisted.flatMap(({ results }) => results.filter((result) => used.has(result)));
+  if (outputs.some(({ type }) => isIndirect(type))) return undefined;
+  const b = new Builder();
+  const types = outputs.map(({ type }) => type);
+  const compute = (): Atom[] => new Rebuilder(b).inline({ bindings: hoisted, results: outputs });
+  const values = b.branch(b.prim("gt", size, ZERO), types, compute, () => types.map((type) => b.zeros(type)));
+  return [...b.root.bindings, ...zip(outputs, values).map(([output, value]) => alias(output, value))];
+}
+
+function hoistFrom(binding: Binding, guarded: boolean): Binding[] | undefined {
+  const { expr } = binding;
+  if (expr.kind !== "for" && expr.kind !== "while") return undefined;
+  const chosen = chooseHoisted(expr.body, expr.kind === "for" ? [expr.index] : [], guarded);
+  const hoisted = expr.body.bindings.filter((inner) => chosen.has(inner));
+  // A guard is worth it only for a loop or a call.
+  if (
+    hoisted.length === 0 ||
+    (guarded && allBindings(hoisted).every(({ expr }) => expr.kind !== "for" && expr.kind !== "call"))
+  )
+    return undefined;
+  const body = { ...expr.body, bindings: expr.body.bindings.filter((inner) => !chosen.has(inner)) };
+  const before = guarded && expr.kind === "for" ? underGuard(expr.size, hoisted, body) : hoisted;
+  return before && [...before, { ...binding, expr: { ...expr, body } }];
+}
+
 export function hoistInvariants(fn: Procedure): Procedure {
-  const body = rewriteBindings(fn.body, (binding) => {
-    const { expr } = binding;
-    if (expr.kind !== "for" && expr.kind !== "while") return [binding];
-    const hoisted = chooseHoisted(expr.body, expr.kind === "for" ? [expr.index] : []);
-    if (hoisted.size === 0) return [binding];
-    const rest = { ...expr.body, bindings: expr.body.bindings.filter((inner) => !hoisted.has(inner)) };
-    return [...expr.body.bindings.filter((inner) => hoisted.has(inner)), { ...binding, expr: { ...expr, body: rest } }];
-  });
+  const body = rewriteBindings(
+    fn.body,
+    (binding) => hoistFrom(binding, false) ?? hoistFrom(binding, true) ?? [binding],
+  );
   return body === fn.body ? fn : { ...fn, body };
 }

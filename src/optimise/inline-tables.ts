@@ -2,9 +2,9 @@
 // to compute than to read. If it is only ever read element by element, each read computes its element.
 import { isTable, positionIn } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
-import { effectsOf } from "../flat/effects.js";
-import type { Atom, Binding, Procedure, Var } from "../flat/ir.js";
-import { lendersOf } from "../flat/liveness.js";
+import { changes } from "../flat/effects.js";
+import type { Atom, Binding, Block, Procedure, Var } from "../flat/ir.js";
+import { lastUses, lendersOf } from "../flat/liveness.js";
 import { alias, allBindings, childrenOf, freeVars, rewriteBindings } from "../flat/traverse.js";
 import { isFloat } from "../scalar/scalar.js";
 import { at, zip } from "../support/assert.js";
@@ -35,29 +35,36 @@ function recipeFor(loop: Binding, position: number): Recipe | undefined {
   return { indices: [index, ...inner.indices], bindings, result: inner.result };
 }
 
-/** Reading a reference's contents later than the program does could force a copy of them. */
-function isCheap({ bindings, result }: Recipe, borrowed: ReadonlySet<Atom>): boolean {
+function isCheap({ bindings }: Recipe): boolean {
   let [reads, operations] = [0, 0];
   for (const { expr, results } of bindings) {
-    if (expr.kind === "read") reads += borrowed.has(expr.table) ? 2 : 1;
+    if (expr.kind === "read") reads++;
     else if (expr.kind !== "prim" || expr.op === "idiv" || expr.op === "rem") return false;
     else if (expr.op !== "cast" && expr.op !== "narrow")
       operations += isFloat(at(results, 0).type.scalar) ? Infinity : 1;
   }
-  return reads <= 1 && operations <= OPERATION_LIMIT && !borrowed.has(result);
+  return reads <= 1 && operations <= OPERATION_LIMIT;
+}
+
+function findRecipes(block: Block, lenders: ReturnType<typeof lendersOf>, recipes: Map<Atom, Recipe>): void {
+  block.bindings.forEach((binding, start) => {
+    for (const inner of childrenOf(binding.expr).blocks) findRecipes(inner.block, lenders, recipes);
+    binding.results.forEach((table, position) => {
+      const recipe = recipeFor(binding, position);
+      if (recipe === undefined || !isCheap(recipe)) return;
+      // Reading a reference's contents after it changes would force a copy of them.
+      const borrowed = [...freeVars(binding)].flatMap((used) => lenders.get(used) ?? []);
+      const lifetime =
+        borrowed.length > 0 ? block.bindings.slice(start, (lastUses(block).get(table) ?? start) + 1) : [];
+      if (!borrowed.some((ref) => lifetime.some((other) => changes(other, ref)))) recipes.set(table, recipe);
+    });
+  });
 }
 
 export function inlineCheapTables(fn: Procedure): Procedure {
   const bindings = allBindings(fn.body.bindings);
-  const borrowed = new Set(lendersOf(fn.body).keys());
   const recipes = new Map<Atom, Recipe>();
-  for (const binding of bindings) {
-    if (binding.expr.kind !== "for" || effectsOf(binding).visible) continue;
-    binding.results.forEach((table, position) => {
-      const recipe = recipeFor(binding, position);
-      if (recipe && isCheap(recipe, borrowed)) recipes.set(table, recipe);
-    });
-  }
+  findRecipes(fn.body, lendersOf(fn.body), recipes);
   for (const result of fn.body.results) recipes.delete(result);
   for (const { expr, results } of bindings) {
     const readsElement =

@@ -1,15 +1,15 @@
 // Chooses how each loop runs on a CPU: the outermost independent loop with enough work gets the threads,
 // and innermost ones get vectors.
 import { index, integerOf, prim } from "../imp/build.js";
-import type { Accumulator, Expr, For, Pragma, Procedure, Statement } from "../imp/ir.js";
-import { allStatements, invariantIn, mapBodies } from "../imp/traverse.js";
+import type { Accumulator, Expr, For, Pragma, Procedure, Statement, Variable } from "../imp/ir.js";
+import { allStatements, invariantIn, mapBodies, variablesIn } from "../imp/traverse.js";
 import { isFloat, isMaths } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { splitIntoParts } from "./parts.js";
 import { estimateWork } from "./work.js";
 
 /** Below this many scalar operations, waking the threads costs more than it saves. */
-const THREAD_THRESHOLD = 30_000;
+export const THREAD_THRESHOLD = 30_000;
 
 /** A constant loop this short is better unrolled than vectorised, and leaves the threads to a loop inside it. */
 const SHORT = 8n;
@@ -74,9 +74,9 @@ function collapse(loop: For, isInvariant: (expr: Expr) => boolean): { readonly n
   return { nest: { ...loop, accumulators: undefined, body: [nest] }, depth: depth + 1 };
 }
 
-function withThreads(loop: For, accumulators: readonly Accumulator[]): Statement[] | undefined {
+function withThreads(loop: For, accumulators: readonly Accumulator[], threshold: number): Statement[] | undefined {
   const work = estimateWork(loop);
-  const enough = prim("ge", work.extent, index(Math.ceil(THREAD_THRESHOLD / work.weight)));
+  const enough = prim("ge", work.extent, index(Math.ceil(threshold / work.weight)));
   if (integerOf(enough) === 0n) return undefined;
   const isInvariant = invariantIn([loop]);
   const inside = allStatements(loop.body);
@@ -93,14 +93,30 @@ function withThreads(loop: For, accumulators: readonly Accumulator[]): Statement
   return [{ ...nest, pragma: { threads, simd: isVectorisable(loop), reductions: reductionsOf(accumulators) } }];
 }
 
-function scheduleAll(statements: readonly Statement[]): Statement[] {
-  return statements.flatMap((statement) => {
-    if (statement.kind !== "for") return [mapBodies(statement, scheduleAll)];
-    const threaded = statement.accumulators && withThreads(statement, statement.accumulators);
-    return threaded ?? [vectorise(statement, scheduleAll)];
-  });
+/** The indices of loops, and what is computed from them by arithmetic alone. */
+function countersOf(body: readonly Statement[]): Set<Variable> {
+  const counters = new Set<Variable>();
+  for (const statement of allStatements(body)) {
+    if (statement.kind === "for") counters.add(statement.index);
+    if (statement.kind !== "define" || statement.value.kind !== "prim") continue;
+    if (variablesIn(statement.value).some((used) => counters.has(used))) counters.add(statement.variable);
+  }
+  return counters;
 }
 
-export function scheduleForOpenMP(fn: Procedure): Procedure {
+export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
+  const counters = countersOf(fn.body);
+  // One row of a triangle is too short for threads, and merely asking for them would cost more than the row.
+  const isRow = (loop: For): boolean =>
+    isVectorisable(loop) && variablesIn(loop.end).some((used) => counters.has(used));
+  const scheduleAll = (statements: readonly Statement[]): Statement[] =>
+    statements.flatMap((statement) => {
+      if (statement.kind !== "for") return [mapBodies(statement, scheduleAll)];
+      const threaded =
+        statement.accumulators && !isRow(statement)
+          ? withThreads(statement, statement.accumulators, threshold)
+          : undefined;
+      return threaded ?? [vectorise(statement, scheduleAll)];
+    });
   return { ...fn, body: scheduleAll(fn.body) };
 }

@@ -3,21 +3,15 @@ import { printFunction } from "../imp/print.js";
 import { verifyFunction } from "../imp/verify.js";
 import { type Ir, type Pass, runPasses } from "../support/passes.js";
 import { forwardCopies, nestExpressions } from "./nest.js";
-import { scheduleForOpenMP } from "./openmp.js";
+import { scheduleForOpenMP, THREAD_THRESHOLD } from "./openmp.js";
 import { prune } from "./prune.js";
 import { hoistScratch, releaseEarly } from "./scratch.js";
 
 export const IMPERATIVE: Ir<Procedure> = { print: printFunction, verify: verifyFunction };
 
-const PASSES: readonly Pass<Procedure>[] = [
-  scheduleForOpenMP,
-  hoistScratch,
-  prune,
-  forwardCopies,
-  nestExpressions,
-  releaseEarly,
-];
+const TIDYING: readonly Pass<Procedure>[] = [hoistScratch, prune, forwardCopies, nestExpressions, releaseEarly];
 
-export function schedule(fn: Procedure, verify: boolean): Procedure {
-  return runPasses(IMPERATIVE, PASSES, fn, verify);
+export function schedule(fn: Procedure, verify: boolean, threshold = THREAD_THRESHOLD): Procedure {
+  const assignThreads: Pass<Procedure> = (lowered) => scheduleForOpenMP(lowered, threshold);
+  return runPasses(IMPERATIVE, [assignThreads, ...TIDYING], fn, verify);
 }

@@ -98,13 +98,14 @@ export function simplifyExport(module: Module, declaration: Export): Procedure {
   const names = lambdaNames(declaration.value);
   const order = appearances(declaration.type);
 
+  if (arrows.some(({ effects }) => effects.effects.length > 0 || effects.tail)) noSignature(context, "it has effects");
   const sizes = new Map<core.Pi, Var>();
   for (const pi of arrows) {
     const {
       type,
       variable: { name },
     } = pi.binder;
-    if (pi.effects.effects.length > 0 || pi.effects.tail) noSignature(context, "it has effects");
+
     if (
       isIndexSetParameter(pi, arrows) ||
       (pi.arrow === "implicit" && type.kind === "numberType" && type.name === "Int32")

@@ -4,7 +4,7 @@ import type { Builder } from "../flat/builder.js";
 import type { Atom, Path, Type } from "../flat/ir.js";
 import { addScaled, type Linear, linearForm } from "../flat/ranges.js";
 import { at, defined, zip } from "../support/assert.js";
-import { hint } from "../support/hint.js";
+import { hint, improveHint } from "../support/hint.js";
 import type { Context } from "./context.js";
 import { indexAt, sizeOf } from "./index-sets.js";
 import { leafTypes } from "./layout.js";
@@ -105,9 +105,14 @@ export function raggedTypes(context: Context, type: Dependent): Type[] {
   );
 }
 
+function named(offset: Atom): Atom {
+  if (offset.kind === "var") improveHint(offset.hint, hint("row_start"));
+  return offset;
+}
+
 /** Where each leaf of that row lies. */
 export function raggedPaths(context: Context, type: Dependent, ordinal: Atom): Path[] {
   return zip(rowTypes(context, type, ordinal), startsOf(context, type)).map(([{ shape }, start]) =>
-    shape.length === 0 ? [ordinal] : [{ kind: "window", offset: start(ordinal), shape }],
+    shape.length === 0 ? [ordinal] : [{ kind: "window", offset: named(start(ordinal)), shape }],
   );
 }

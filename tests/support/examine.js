@@ -24,8 +24,8 @@ const ENVIRONMENT = {
  * results. With `recorded`, the file's `> ` lines are a third party that must agree. `tamper` edits the main
  * program, to show that a fault would be noticed.
  */
-export async function examine(name, text, { tolerance = 0, recorded = false, tamper } = {}) {
-  const compilation = compileSource({ name, text, library: false }, { purpose: "run", verify: true });
+export async function examine(name, text, { tolerance = 0, recorded = false, tamper, ...options } = {}) {
+  const compilation = compileSource({ name, text, library: false }, { purpose: "run", verify: true, ...options });
   const { blocks } = compilation;
   const outcomes = interpret(programOf(blocks));
   const records = recordedResults(blocks.map(({ block }) => block));
