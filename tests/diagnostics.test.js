@@ -127,7 +127,6 @@ const MISTAKES = {
     [":p «{x = 1}»", "records"],
     [":p «{| x = 1 |}»", "variants"],
     [":p «#x»", "isomorphisms"],
-    [":p «grad» sin 1.0", "differentiation (`grad`)"],
     [":p «catch» do 1", "exceptions"],
     [":p «%ffi puts Int 1»", "`%ffi`"],
     ["«import plot»", "`import`"],

@@ -89,6 +89,19 @@ export type ScalarPrimitive =
   | ("exp" | "exp2" | "log" | "log2" | "log10" | "log1p" | "sqrt" | "lgamma" | "floor" | "ceil" | "round")
   | ("sin" | "cos" | "tan" | "sinh" | "cosh" | "tanh" | "pow" | "atan2" | "copysign");
 
+/** Each takes the argument and result types of a pure function, then the function, then what its comment lists. */
+export type DerivativePrimitive =
+  /** Point. Gives the value paired with a linear function. */
+  | "linearize"
+  /** Point, tangent. */
+  | "jvp"
+  /** Cotangent. */
+  | "transposeLinear"
+  /** A function that does what `linearize` would, point. */
+  | "custom"
+  /** Point. */
+  | "checkpoint";
+
 /** Each comment lists the operands. An `action` takes a region, then a reference. */
 export type Primitive =
   | ScalarPrimitive
@@ -121,6 +134,7 @@ export type Primitive =
   | "indexRef"
   /** A function from `Unit` to `Bool`, called until it gives `False`. */
   | "while"
+  | DerivativePrimitive
   /** A `List Word8`. Fails with that message. */
   | "error"
   /** Type, value. Prints the value and a newline. Only a `print` declaration holds it. */

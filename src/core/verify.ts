@@ -17,8 +17,8 @@ const OPERATIONS: readonly (readonly Primitive[])[] = [
     ...(["runReader", "put", "update", "indexRef", "print"] as const),
   ],
   ["runState"],
-  [],
-  ["runAccum"],
+  ["linearize", "transposeLinear", "checkpoint"],
+  ["runAccum", "jvp", "custom"],
 ];
 
 /** The number of operands that each primitive has in the core. */

@@ -1,4 +1,4 @@
-import { coerce, type Interval, integerRange, type Scalar, type ScalarValue } from "../scalar/scalar.js";
+import { coerce, type Interval, integerRange, type Scalar, type ScalarValue, SIZE_LIMIT } from "../scalar/scalar.js";
 import { defined } from "../support/assert.js";
 import { type Hint, hint } from "../support/hint.js";
 import type { Atom, Literal, Path, Type, Var } from "./ir.js";
@@ -85,3 +85,6 @@ export function alwaysInBounds(type: Type, path: Path): boolean {
 
 /** Which of a binding's results the atom is, or -1. */
 export const positionIn = (results: readonly Atom[], atom: Atom): number => results.indexOf(atom);
+
+/** The type of a parameter whose sizes are not parameters. `unbox` gives it a shape. */
+export const pointerTo = ({ scalar }: Type): Type => ({ scalar, shape: [indexLiteral(SIZE_LIMIT)] });

@@ -76,6 +76,8 @@ export type Custom = {
   readonly args: readonly Atom[];
   readonly primal: Lambda;
   readonly rule: Lambda;
+  /** `primal` only names values that the rule has already computed. */
+  readonly computed?: boolean;
 };
 
 export type Expr =

@@ -1,5 +1,5 @@
 // Destination passing: decides where each new table is built, so that it need not be copied there afterwards.
-import { isIndirect, isSmall, isTable, pathAtoms, samePath } from "../flat/atoms.js";
+import { isIndirect, isSmall, isTable, pathAtoms } from "../flat/atoms.js";
 import { changes, effectsOf } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, Path, Var } from "../flat/ir.js";
 import { lastUses, snapshotsOf } from "../flat/liveness.js";
@@ -75,7 +75,8 @@ class BlockPlanner {
   private note({ expr, results }: Binding, position: number): void {
     for (const result of results) {
       this.positions.set(result, position);
-      if (isTable(result.type) && BUILDS_TABLES.includes(expr.kind)) this.starts.set(result, position);
+      if (isTable(result.type) && (BUILDS_TABLES.includes(expr.kind) || this.plan.snapshots.has(result)))
+        this.starts.set(result, position);
     }
     const endsHere = (table: Atom | undefined): table is Atom =>
       !!table && this.isHomeless(table) && this.last.get(table) === position;
@@ -93,7 +94,7 @@ class BlockPlanner {
     const start = this.starts.get(value) ?? 0;
     if ([ref, ...pathAtoms(path)].some((atom) => (this.positions.get(atom) ?? -1) >= start)) return;
     const building = this.block.bindings.slice(start, position);
-    if (!building.some((binding) => effectsOf(binding).refs.has(ref)) && !this.isBorrowedAt(put, start)) {
+    if (!building.some((binding) => effectsOf(binding).refs.has(ref)) && !this.isBorrowedAt(ref, start)) {
       this.plan.homes.set(value, { kind: "part", ref, path });
     } else if (
       path.length === 0 &&
@@ -106,22 +107,12 @@ class BlockPlanner {
     }
   }
 
-  /** A borrow that only starts the inner state that replaces it does not count: that state can work in place. */
-  private isBorrowedAt({ ref, path }: Put, start: number): boolean {
-    const first = at(this.block.bindings, start);
-    return this.block.bindings.slice(0, start).some(({ expr, results: [result] }) => {
-      if (
-        expr.kind !== "get" ||
-        expr.ref !== ref ||
-        !result ||
-        !isIndirect(result.type) ||
-        this.plan.snapshots.has(result)
-      )
-        return false;
-      const end = this.last.get(result) ?? -1;
-      const continues = first.expr.kind === "open" && first.expr.initial === result && samePath(expr.path, path);
-      return end > start || (end === start && !continues);
-    });
+  private isBorrowedAt(ref: Var, start: number): boolean {
+    const isLive = (result: Var): boolean =>
+      isIndirect(result.type) && !this.plan.snapshots.has(result) && (this.last.get(result) ?? -1) >= start;
+    return this.block.bindings
+      .slice(0, start)
+      .some(({ expr, results }) => expr.kind === "get" && expr.ref === ref && results.some(isLive));
   }
 }
 

@@ -48,9 +48,9 @@ function open(l: Lowering, ref: flat.Var, initial: flat.Atom | undefined, homes:
   } else l.locations.set(ref, home);
 }
 
-function get(l: Lowering, result: flat.Var, part: Destination): void {
+function get(l: Lowering, result: flat.Var, part: Destination, homes: Homes): void {
   if (l.plan.snapshots.has(result)) {
-    const copy = l.reserve(result.hint.text ? result.hint : hint("snapshot"), result.type);
+    const copy = homes(result);
     l.store(copy, part, result.type);
     l.locations.set(result, copy);
   } else if (part.kind === "view") l.locations.set(result, part);
@@ -118,7 +118,7 @@ export function lowerReference(l: Lowering, expr: ReferenceExpr, results: readon
       }
       return;
     case "get":
-      return get(l, at(results, 0), l.part(expr.ref, expr.path));
+      return get(l, at(results, 0), l.part(expr.ref, expr.path), homes);
     case "put":
       return put(l, expr);
     case "update": {

@@ -1,5 +1,5 @@
 // Removes what no result, failure or output depends on, writes to references that are never read included.
-import type { Atom, Binding, Block, Expr, Procedure, Var } from "../flat/ir.js";
+import type { Atom, Binding, Block, Expr, Lambda, Var } from "../flat/ir.js";
 import { addMentions, childrenOf, mapChildren } from "../flat/traverse.js";
 
 function isNeeded(expr: Expr, live: ReadonlySet<Var>): boolean {
@@ -11,7 +11,7 @@ function isNeeded(expr: Expr, live: ReadonlySet<Var>): boolean {
 /** A loop or branch computes each result on its own, so it can lose some. Anything else keeps them all. */
 const isDivisible = (expr: Expr): boolean => ["for", "while", "if", "checkpoint"].includes(expr.kind);
 
-export function dropDeadCode(fn: Procedure): Procedure {
+export function dropDeadCode<F extends Lambda>(fn: F): F {
   const live = new Set<Var>();
   const kept = new Set<Binding>();
   /** Of a binding's results, or of those of its block. A `while` needs its condition, and counts if it collects. */

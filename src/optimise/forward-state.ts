@@ -43,8 +43,10 @@ function forwardBlock(block: Block, outer: Current, copied: Set<Atom>): Block {
   return withBindings(block, bindings);
 }
 
-/** Where `get r` would be a copy, `(get r).i` reads `r!i` as long as it can; and `r := get r` goes. */
-export function forwardState(fn: Procedure): Procedure {
-  const body = forwardBlock(fn.body, new Map(), new Set());
+/** `(get r).i` reads `r!i` as long as it can, for these tables and for any that would be a copy. */
+export function forwardReads(fn: Procedure, tables: Iterable<Atom>): Procedure {
+  const body = forwardBlock(fn.body, new Map(), new Set(tables));
   return body === fn.body ? fn : { ...fn, body };
 }
+
+export const forwardState = (fn: Procedure): Procedure => forwardReads(fn, []);

@@ -10,6 +10,7 @@ import { fuseLoops } from "./fuse.js";
 import { hoistInvariants } from "./hoist.js";
 import { inlineCheapTables } from "./inline-tables.js";
 import { interchangeSums } from "./interchange.js";
+import { mergeStates } from "./merge-states.js";
 import { rebuild, rebuildDifferentiable } from "./rebuild.js";
 import { sinkPuts } from "./sink-puts.js";
 
@@ -17,7 +18,7 @@ export const FLAT: Ir<Procedure> = { print: printFunction, verify: verifyFunctio
 
 type Phase = readonly Pass<Procedure>[];
 
-const FUSION: Phase = [inlineCheapTables, hoistInvariants, fuseLoops, sinkPuts, forwardState];
+const FUSION: Phase = [inlineCheapTables, hoistInvariants, fuseLoops, sinkPuts, mergeStates, forwardState];
 
 /** A round fuses one more level of each nest, so this is rarely reached. */
 const ROUND_LIMIT = 16;

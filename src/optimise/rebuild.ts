@@ -117,15 +117,19 @@ export class Rebuilder {
         return b.emit({ ...expr, body: b.block([], () => this.inline(expr.body)) }, types);
       case "custom": {
         if (!this.differentiable) return this.apply(expr.primal, expr.args.map(atom));
-        const copy = (part: Lambda): Lambda => {
-          const parameters = part.parameters.map((item) => this.fresh(item));
-          return { parameters, body: b.block(parameters, () => this.inline(part.body)) };
-        };
-        return b.emit({ ...expr, args: expr.args.map(atom), primal: copy(expr.primal), rule: copy(expr.rule) }, types);
+        return b.emit(
+          { ...expr, args: expr.args.map(atom), primal: this.lambda(expr.primal), rule: this.lambda(expr.rule) },
+          types,
+        );
       }
       default:
         return b.emit(mapChildren(expr, { atom, block: (block) => block }), types);
     }
+  }
+
+  lambda({ parameters: old, body }: Lambda): Lambda {
+    const parameters = old.map((item) => this.fresh(item));
+    return { parameters, body: this.b.block(parameters, () => this.inline(body)) };
   }
 
   /** Emits the function's code in the current scope. */

@@ -9,7 +9,7 @@ import { at } from "../support/assert.js";
 type Branch = Extract<Expr, { kind: "if" }>;
 type Put = Extract<Expr, { kind: "put" }>;
 
-function asBranch(expr: Expr): Branch | undefined {
+export function asBranch(expr: Expr): Branch | undefined {
   if (expr.kind !== "prim" || expr.op !== "select") return expr.kind === "if" ? expr : undefined;
   const arm = (k: number): Block => ({ bindings: [], results: [at(expr.args, k)] });
   return { kind: "if", condition: at(expr.args, 0), whenTrue: arm(1), whenFalse: arm(2) };

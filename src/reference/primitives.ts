@@ -59,6 +59,13 @@ export function applyPrimitive(op: Primitive, operands: Values, { sets, print }:
     case "while":
       while (toBoolean(call(operand(0), UNIT)));
       return UNIT;
+    case "custom":
+    case "checkpoint":
+      return call(operand(2), operand(operands.length - 1));
+    case "linearize":
+    case "jvp":
+    case "transposeLinear":
+      throw new Error("the reference interpreter does not differentiate");
     case "error":
       throw new Failure(textOf(expect(at(expect(stored(0), "data").fields, 1), "table")));
     case "print":

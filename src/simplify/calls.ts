@@ -51,7 +51,7 @@ function abstract(values: readonly Value[]): Signature {
 }
 
 /** The fields of a value that hold code or definitions, which are told apart by identity. */
-const BY_IDENTITY = new Set(["term", "global", "definition", "root", "variable"]);
+const BY_IDENTITY = new Set(["term", "code", "global", "definition", "root", "variable"]);
 
 /** Equal for two calls exactly if one specialisation serves both. */
 function fingerprint(module: Module, global: core.Global, { parameters, values }: Signature): string {

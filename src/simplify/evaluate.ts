@@ -1,6 +1,7 @@
 // The partial evaluator: runs everything that is known at compile time, and emits flat code for the rest.
 // Functions, dictionaries and types are all known, so none reaches the output. Each expression's code is
 // emitted where the program evaluates it, and only atoms are ever copied, so no work is added.
+
 import type * as core from "../core/ir.js";
 import { literal } from "../flat/atoms.js";
 import { at, unreachable, zip } from "../support/assert.js";
@@ -8,6 +9,7 @@ import { eliminate } from "./branches.js";
 import { applyOutlined } from "./calls.js";
 import type { Context } from "./context.js";
 import { construct, matchData } from "./data.js";
+import { applyLinearMap } from "./derivatives.js";
 import { type BindingKind, nameAfterFunction, nameValue } from "./naming.js";
 import { applyPrimitive } from "./primitives.js";
 import { atomsOf } from "./substitute.js";
@@ -150,6 +152,8 @@ export function apply(context: Context, head: Value, arg: Value): Value {
   switch (head.kind) {
     case "closure":
       return evaluate(context, head.term.body, bind(head.env, head.term.binder.variable, arg, "parameter"));
+    case "linearMap":
+      return applyLinearMap(context, head, arg);
     case "partialCall":
       return applyOutlined(context, head.global, [...head.args, arg]);
     case "choice":

@@ -2,9 +2,9 @@
 import type * as core from "../core/ir.js";
 import { printType } from "../core/print.js";
 import { forEachChild } from "../core/traverse.js";
-import { indexLiteral, isTable, ONE, scalarType, TRUE, tableType, variable } from "../flat/atoms.js";
+import { indexLiteral, isTable, ONE, pointerTo, scalarType, TRUE, variable } from "../flat/atoms.js";
 import type { Atom, Port, Procedure, Type, Var } from "../flat/ir.js";
-import { INT_MAX, SIZE_LIMIT, SIZE_RANGE } from "../scalar/scalar.js";
+import { INT_MAX, SIZE_RANGE } from "../scalar/scalar.js";
 import { defined } from "../support/assert.js";
 import { hint, NameSource } from "../support/hint.js";
 import { fromC, noSignature, toC, typeInC } from "./boundary.js";
@@ -64,7 +64,7 @@ class Signature {
   /** A table whose sizes are computed inside the function comes in as a bare pointer. */
   addLeaf(type: Type, name: string, description: string, alone: boolean): Atom {
     const known = type.shape.every((size) => size.kind !== "var" || this.parameters.includes(size));
-    const declared = known ? type : tableType([indexLiteral(SIZE_LIMIT)], scalarType(type.scalar));
+    const declared = known ? type : pointerTo(type);
     const parameter = variable(declared, hint(name || "arg", name && alone ? NameSource.binding : NameSource.library));
     this.add(parameter, description);
     this.noteTable(type);

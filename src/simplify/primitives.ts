@@ -5,6 +5,7 @@ import { isComparison } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { eliminate } from "./branches.js";
 import { type Context, orDiverges } from "./context.js";
+import { applyDerivative } from "./derivatives.js";
 import { apply } from "./evaluate.js";
 import { checkOrdinal, indexAt, inject, ordinalAsInt, ordinalOf, sizeAsInt } from "./index-sets.js";
 import { printLine } from "./printing.js";
@@ -54,6 +55,12 @@ export function applyPrimitive(context: Context, op: core.Primitive, args: reado
         body: b.block([], () => [orDiverges(() => atomOf(apply(context, arg(0), UNIT))) ?? FALSE]),
       });
       return UNIT;
+    case "linearize":
+    case "jvp":
+    case "transposeLinear":
+    case "custom":
+    case "checkpoint":
+      return applyDerivative(context, op, args);
     case "error":
       return context.fail("raised", constantText(context, arg(0)) ?? "the program called `error`");
     case "print":

@@ -2,7 +2,7 @@ import type * as core from "../core/ir.js";
 import type { Atom } from "../flat/ir.js";
 import { mapPath } from "../flat/traverse.js";
 import { unreachable } from "../support/assert.js";
-import { type Bound, type Env, lookUp, usedVariables, type Value } from "./value.js";
+import { type Bound, type Env, lookUp, type TypedLeaves, usedVariables, type Value } from "./value.js";
 
 /** Replaces the atoms in a value. Closures keep only the variables that they use. */
 export function mapAtoms(root: Value, atom: (atom: Atom) => Atom): Value {
@@ -65,6 +65,10 @@ export function mapAtoms(root: Value, atom: (atom: Atom) => Atom): Value {
         // A root is never moved: the types keep every use of it inside its handler.
         const places = value.places.map((place) => ({ ...place, path: mapPath(place.path, atom) }));
         return { ...value, type: map(value.type), places };
+      }
+      case "linearMap": {
+        const side = ({ type, leaves }: TypedLeaves): TypedLeaves => ({ type: map(type), leaves: leaves.map(atom) });
+        return { ...value, residuals: value.residuals.map(atom), from: side(value.from), to: side(value.to) };
       }
       case "reader":
         return { ...value, value: map(value.value) };

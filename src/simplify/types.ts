@@ -55,8 +55,8 @@ export function mapFields(
   });
 }
 
-/** A leaf without its sizes. */
-export type Leaf = { readonly scalar: Scalar; readonly rank: number };
+/** A leaf without its sizes. A tag is not a number: it says which of the other leaves mean anything. */
+export type Leaf = { readonly scalar: Scalar; readonly rank: number; readonly isTag?: boolean };
 
 /** A pair of index sets gets the axes of both, so that its loops nest and need no division. */
 export function rankOf(set: Value): number {
@@ -89,7 +89,7 @@ function findLeaves(context: Context, type: Value): readonly Leaf[] | undefined 
       return leavesOf(context, resultType(context, type, opaque("index")))?.map((leaf) => ({ ...leaf, rank: 1 }));
     case "dataType": {
       const { constructors } = type.definition;
-      const tag = constructors.length > 1 ? [{ scalar: tagScalar(constructors.length), rank: 0 }] : [];
+      const tag = constructors.length > 1 ? [{ scalar: tagScalar(constructors.length), rank: 0, isTag: true }] : [];
       const fields = constructors.flatMap((_, k) => fieldsOf(context, type, k));
       return concatenate([tag, ...fields.map((field) => fieldLeaves(context, field))]);
     }

@@ -2,7 +2,7 @@
 // Values are plain data, so that those atoms can be found and replaced when a value leaves a loop or branch.
 import type * as core from "../core/ir.js";
 import { freeVariables } from "../core/traverse.js";
-import type { Atom, Path, Var } from "../flat/ir.js";
+import type { Atom, Lambda, Path, Var } from "../flat/ir.js";
 import type { ReductionOp } from "../scalar/scalar.js";
 import { assert } from "../support/assert.js";
 
@@ -69,6 +69,8 @@ export type Data = {
   readonly payloads: readonly (readonly Value[] | undefined)[];
 };
 
+export type TypedLeaves = { readonly type: Value; readonly leaves: readonly Atom[] };
+
 export type Value =
   | TypeValue
   | Table
@@ -82,6 +84,15 @@ export type Value =
   /** A function that is not inlined, waiting for the rest of its arguments. */
   | { readonly kind: "partialCall"; readonly global: core.Global; readonly args: readonly Value[] }
   | { readonly kind: "dictionary"; readonly term: Extract<core.Term, { kind: "dictionary" }>; readonly env: Env }
+  /** The linear function of a `linearize`: flat code from tangents to tangents, and what its free variables now are. */
+  | {
+      readonly kind: "linearMap";
+      readonly code: Lambda & { readonly free: readonly Var[] };
+      readonly residuals: readonly Atom[];
+      /** The point and the value there, whose tags and indices the tangents share. */
+      readonly from: TypedLeaves;
+      readonly to: TypedLeaves;
+    }
   | { readonly kind: "reader"; readonly value: Value }
   /** One of two values that share no structure, such as two functions. */
   | { readonly kind: "choice"; readonly condition: Atom; readonly whenTrue: Value; readonly whenFalse: Value };

@@ -17,6 +17,7 @@ export type ErrorCode =
   | "not-index-set"
   | "not-data"
   | "literal-range"
+  | "not-linear"
   | "export"
   | "limit"
   | "runtime"

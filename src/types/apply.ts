@@ -31,7 +31,10 @@ export function inferApplication(cx: Context, expr: ast.Expr, expected: Term | u
     return inferPair(cx, at(applications, 0).arg, at(applications, 1).arg, expected);
   }
   let call: Call;
-  if (head.kind === "name") {
+  const transposed = head.kind === "name" ? inferTransposed(cx, head, applications[0]) : undefined;
+  if (transposed) {
+    call = new Call(cx, lookUp(cx, inLibrary(transposed.by), head.span), head.span, `\`${sourceText(head.span)}\``);
+  } else if (head.kind === "name") {
     const rewritten = withoutMonoid(cx, head, applications);
     if (rewritten !== undefined) return infer(cx, rewritten, expected);
     const callee = lookUp(cx, head.name, head.span);
@@ -42,10 +45,27 @@ export function inferApplication(cx: Context, expr: ast.Expr, expected: Term | u
   call.fillImplicit(head.span);
   for (const application of applications) {
     const pi = call.arrowFor(application);
-    call.pass(pi, check(cx, application.arg, pi.binder.type), application);
+    const known = application === applications[0] ? transposed?.operand : undefined;
+    if (known) expectType(cx, pi.binder.type, known.type, application.arg.span);
+    call.pass(pi, known?.term ?? check(cx, application.arg, pi.binder.type), application);
     call.fillImplicit(application.span);
   }
   return call.finish();
+}
+
+/** `transpose` takes a table or, as in the paper, a linear function, whose arrow may be either kind. */
+function inferTransposed(
+  cx: Context,
+  head: ast.Expr & { kind: "name" },
+  first: Application | undefined,
+): { readonly by: string; readonly operand?: Typed } | undefined {
+  if (!["transpose", "transposeLinear"].includes(head.name) || !first || !isLibraryName(cx, head.name))
+    return undefined;
+  if (first.arg.kind === "lambda") return { by: "transposeLinear" };
+  const operand = infer(cx, first.arg);
+  const type = cx.head(operand.type);
+  const arrow = type.kind === "pi" ? type.arrow : undefined;
+  return { by: arrow === "linear" ? "transposeLinear" : arrow === "plain" ? "transposePlain_" : head.name, operand };
 }
 
 /** A name that desugaring put there is called by what the program wrote in its place. */

@@ -12,7 +12,6 @@ const QUALIFIER = "library ";
 
 /** The parts of Dex's library that ours lacks, by subject. */
 const MISSING: Readonly<Record<string, string>> = {
-  differentiation: "linearize jvp transposeLinear vjp grad deriv derivRev checkDeriv checkDerivBase",
   exceptions: "throw assert catch",
   "conversion to text": "Show show",
   "tiled loops": "Tile tile tile1 +> ++>",

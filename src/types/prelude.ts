@@ -23,6 +23,7 @@ const FILES = [
   "linear-algebra",
   "complex",
   "random",
+  "derivatives",
 ];
 
 const cache = new Map<NumberType, Environment>();

@@ -30,14 +30,19 @@ const SCALARS: readonly { readonly ops: readonly ScalarPrimitive[]; readonly on:
 
 const COMPARISONS: readonly string[] = ["eq", "ne", "lt", "le", "gt", "ge"];
 
-/** What a library primitive needs of the type that is one of its operands. */
-const NEEDS: Partial<Record<Primitive, readonly [position: number, StructuralClass]>> = {
-  size: [0, "IndexSet"],
-  ordinal: [0, "IndexSet"],
-  fromOrdinal: [0, "IndexSet"],
-  unsafeFromOrdinal: [0, "IndexSet"],
-  runState: [0, "Data"],
-  runAccum: [1, "Data"],
+/** What a library primitive needs of the types among its operands, by position. */
+const NEEDS: Partial<Record<Primitive, readonly [StructuralClass, ...number[]]>> = {
+  size: ["IndexSet", 0],
+  ordinal: ["IndexSet", 0],
+  fromOrdinal: ["IndexSet", 0],
+  unsafeFromOrdinal: ["IndexSet", 0],
+  runState: ["Data", 0],
+  runAccum: ["Data", 1],
+  linearize: ["Data", 0, 1],
+  jvp: ["Data", 0, 1],
+  transposeLinear: ["Data", 0, 1],
+  custom: ["Data", 0, 1],
+  checkpoint: ["Data", 1],
 };
 
 export function inferPrimitive(cx: Context, expr: PrimitiveCall, expected: Term | undefined): Typed {
@@ -125,10 +130,9 @@ function inferIndexRef(cx: Context, referenceExpr: ast.Expr, indexExpr: ast.Expr
 function libraryPrimitive(cx: Context, op: Primitive, { args, span }: PrimitiveCall): Term {
   for (const arg of args) cx.hold(arg.kind === "name" ? lookUp(cx, arg.name, arg.span) : infer(cx, arg), arg.span);
   const operands = cx.release(args.length);
-  const needs = NEEDS[op];
-  if (needs) {
-    const type = at(operands, needs[0]);
-    cx.wantStructure([needs[1]], cx.reducer.normalise(type) ?? type, { span, by: `\`%${op}\`` });
+  const [needed, ...positions] = NEEDS[op] ?? [];
+  for (const type of positions.map((position) => at(operands, position))) {
+    if (needed) cx.wantStructure([needed], cx.reducer.normalise(type) ?? type, { span, by: `\`%${op}\`` });
   }
   if (op === "runAccum") {
     // The core's action takes no `AccumMonoid` dictionary.
