@@ -160,3 +160,7 @@ export function analyse(
 export function involves(binding: Binding, marked: Marked): boolean {
   return binding.results.some(marked) || [...effectsOf(binding).refs.keys()].some(marked);
 }
+
+/** Also true of a binding that merely uses something marked, as a call does whose marked results are all dead. */
+export const touches = (binding: Binding, marked: Marked): boolean =>
+  binding.results.some(marked) || [...freeVars(binding)].some(marked);

@@ -9,7 +9,7 @@ import { optimiseDifferentiable } from "../optimise/optimise.js";
 import { Rebuilder } from "../optimise/rebuild.js";
 import { at, zip } from "../support/assert.js";
 import type { Span } from "../support/source.js";
-import { ACTIVE, analyse, definitionOf, type Library, type Marked } from "./dependence.js";
+import { ACTIVE, analyse, definitionOf, type Library, type Marked, touches } from "./dependence.js";
 import { guardArithmetic } from "./guard.js";
 import { expandMonoids } from "./monoids.js";
 
@@ -55,7 +55,7 @@ function inlineLinear(library: Library, block: Block, linear: Marked, inLoop: bo
       expr.kind === "call" && inLoop && expr.args.some((arg) => linear(arg) && isTable(arg.type) && !isSmall(arg.type));
     const code = isCostly
       ? definitionOf(library, expr.callee)
-      : expr.kind === "custom" && results.some(linear)
+      : expr.kind === "custom" && touches(binding, linear)
         ? expr.primal
         : undefined;
     if (code === undefined || !("args" in expr)) {

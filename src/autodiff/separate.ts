@@ -12,7 +12,7 @@ import { at, zip } from "../support/assert.js";
 import { hint, NameSource } from "../support/hint.js";
 import type { Span } from "../support/source.js";
 import { deriveCallee } from "./callees.js";
-import { analyse, DEPENDENT, involves, type Library, type Marked } from "./dependence.js";
+import { analyse, DEPENDENT, type Library, type Marked, touches } from "./dependence.js";
 import { checkLinearity } from "./linearity.js";
 import { prepare } from "./prepare.js";
 import { isTaped, planReplay } from "./tape.js";
@@ -40,7 +40,7 @@ class Separator {
   bindings(bindings: readonly Binding[]): Parts {
     const parts = bindings.map(
       (binding): Parts =>
-        involves(binding, this.isLinear) ? this.binding(binding) : { nonLinear: [binding], linear: [] },
+        touches(binding, this.isLinear) ? this.binding(binding) : { nonLinear: [binding], linear: [] },
     );
     return { nonLinear: parts.flatMap((part) => part.nonLinear), linear: parts.flatMap((part) => part.linear) };
   }

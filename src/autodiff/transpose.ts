@@ -1,18 +1,20 @@
 // Transposes separated code: each block's non-linear bindings run first, then its linear ones backwards.
 // Reading and accumulating transpose to each other, a state to a state, and a loop to one that runs the other way.
+
 import { indexLiteral, isTable, literal, pointerTo, typeAt, variable } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
+import { blockEffects, isParallel } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Type, Var } from "../flat/ir.js";
 import { snapshotsOf } from "../flat/liveness.js";
 import { allBindings, freeVars, mapPath } from "../flat/traverse.js";
 import { Rebuilder } from "../optimise/rebuild.js";
 import { asBranch } from "../optimise/sink-puts.js";
 import { at, defined, zip } from "../support/assert.js";
-import { hint } from "../support/hint.js";
+import { hint, improveHint } from "../support/hint.js";
 import type { Span } from "../support/source.js";
 import { deriveCallee, nameAfter } from "./callees.js";
 import { Cotangents } from "./cotangents.js";
-import { involves, type Library, type Marked } from "./dependence.js";
+import { type Library, type Marked, touches } from "./dependence.js";
 import { type Separated, separate } from "./separate.js";
 
 type Seeds = readonly (Atom | undefined)[];
@@ -47,8 +49,8 @@ class Transposer {
   /** `seeds` gives the results' cotangents, once the sizes in their types exist. */
   block(block: Block, seeds: () => Seeds, outer?: Cotangents, parameters: readonly Var[] = []): Cotangents {
     const { b, copier } = this;
-    const linear = block.bindings.filter((binding) => involves(binding, this.isLinear));
-    copier.inline({ bindings: block.bindings.filter((binding) => !involves(binding, this.isLinear)), results: [] });
+    const linear = block.bindings.filter((binding) => touches(binding, this.isLinear));
+    copier.inline({ bindings: block.bindings.filter((binding) => !touches(binding, this.isLinear)), results: [] });
     const local = [...parameters, ...linear.flatMap(({ results }) => results.filter(this.isLinear))];
     const sums = new Cotangents(b, new Map(local.map((value) => [value, copier.type(value.type)])), outer);
     const snapshots = snapshotsOf(block);
@@ -151,7 +153,9 @@ class Transposer {
         copier.replace(expr.index, index);
         return inner(expr.body, () => seeds.map((table) => table && b.read(table, [index])));
       };
-      b.loop(copier.atom(expr.size), body, { span: expr.span, reverse: !expr.reverse });
+      // Reads and sums may come in any order, and then forwards is the better one.
+      const reverse = !isParallel(blockEffects(expr.body)) && !expr.reverse;
+      b.loop(copier.atom(expr.size), body, { span: expr.span, reverse });
     }
   }
 
@@ -165,6 +169,7 @@ class Transposer {
     const ref = defined(sums.accumulatorOf(expr.ref), "cotangent state");
     const type = typeAt(ref.type, path);
     const term = b.emitOne({ kind: "get", ref, path }, type);
+    if (isTable(type)) improveHint(term.hint, hint(`d_new_${expr.ref.hint.text || "state"}`));
     // What a `put` overwrites has no effect on anything later.
     if (expr.kind === "put") b.emit({ kind: "put", ref, path, value: b.zeros(type), once: false });
     this.add(sums, expr.value, term);

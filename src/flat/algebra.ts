@@ -18,7 +18,7 @@ export function simplifyPrim(b: Builder, op: ScalarOp, args: readonly Atom[], re
   const folded = values.length === args.length ? foldScalar(op, result, values) : undefined;
   if (folded !== undefined) return literal(result, folded);
   if (op === "cast" || op === "narrow") return simplifyCast(b, x, result);
-  if (isFloat(x.type.scalar)) return simplifyFloat(op, x, y);
+  if (isFloat(x.type.scalar)) return simplifyFloat(b, op, x, y);
   if (isComparison(op)) return simplifyComparison(b, op, x, y);
   if (result === "bool") return simplifyLogic(b, op, x, y);
   return simplifyInteger(b, op, x, y) ?? widenArithmetic(b, op, x, y);
@@ -57,9 +57,18 @@ function simplifyCast(b: Builder, x: Atom, result: Scalar): Atom | undefined {
   return lossless ? b.cast(result, source) : undefined;
 }
 
-function simplifyFloat(op: ScalarOp, x: Atom, y: Atom): Atom | undefined {
+/** Negation is exact, so it may move outwards until a sum absorbs it. */
+function simplifyFloat(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undefined {
   if (((op === "mul" || op === "div") && is(y, 1)) || (op === "sub" && is(y, 0))) return x;
-  return op === "mul" && is(x, 1) ? y : undefined;
+  if (op === "mul" && is(x, 1)) return y;
+  const [minusX, minusY] = [x, y].map((arg) => operandOf(b, "neg", arg));
+  if (op === "neg") return minusX;
+  if ((op === "mul" || op === "div") && (minusX || minusY)) {
+    const magnitude = b.prim(op, minusX ?? x, minusY ?? y);
+    return minusX && minusY ? magnitude : b.prim("neg", magnitude);
+  }
+  if ((op === "add" || op === "sub") && minusY) return b.prim(op === "add" ? "sub" : "add", x, minusY);
+  return op === "add" && minusX ? b.prim("sub", y, minusX) : undefined;
 }
 
 function simplifyLogic(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undefined {

@@ -39,7 +39,7 @@ function invariantBindings(body: Block, bound: readonly Var[], guarded: boolean)
   return invariant;
 }
 
-/** With `guarded`, the code will run only if the body does, and takes the checks before it along. */
+/** With `guarded`, the code will run only if the body does, and takes its checks along. */
 function chooseHoisted(body: Block, bound: readonly Var[], guarded: boolean): Set<Binding> {
   const invariant = invariantBindings(body, bound, guarded);
   const needed = new Set<unknown>(
@@ -51,12 +51,10 @@ function chooseHoisted(body: Block, bound: readonly Var[], guarded: boolean): Se
   const chosen = new Set<Binding>();
   for (let size = -1; size !== chosen.size; ) {
     size = chosen.size;
-    let precedesChosen = false;
+
     for (const binding of [...invariant].reverse()) {
-      precedesChosen ||= chosen.has(binding);
       const provides = [...binding.results, ...effectsOf(binding).refs.keys()].some((item) => needed.has(item));
-      if (chosen.has(binding) || !(provides || isCostly(binding) || (precedesChosen && effectsOf(binding).fails)))
-        continue;
+      if (chosen.has(binding) || !(provides || isCostly(binding) || effectsOf(binding).fails)) continue;
       chosen.add(binding);
       for (const used of freeVars(binding)) needed.add(used);
     }
@@ -81,12 +79,9 @@ function hoistFrom(binding: Binding, guarded: boolean): Binding[] | undefined {
   if (expr.kind !== "for" && expr.kind !== "while") return undefined;
   const chosen = chooseHoisted(expr.body, expr.kind === "for" ? [expr.index] : [], guarded);
   const hoisted = expr.body.bindings.filter((inner) => chosen.has(inner));
-  // A guard is worth it only for a loop or a call.
-  if (
-    hoisted.length === 0 ||
-    (guarded && allBindings(hoisted).every(({ expr }) => expr.kind !== "for" && expr.kind !== "call"))
-  )
-    return undefined;
+  const isWorthGuard = ({ expr }: Binding): boolean =>
+    expr.kind === "for" || expr.kind === "call" || expr.kind === "check";
+  if (hoisted.length === 0 || (guarded && !allBindings(hoisted).some(isWorthGuard))) return undefined;
   const body = { ...expr.body, bindings: expr.body.bindings.filter((inner) => !chosen.has(inner)) };
   const before = guarded && expr.kind === "for" ? underGuard(expr.size, hoisted, body) : hoisted;
   return before && [...before, { ...binding, expr: { ...expr, body } }];

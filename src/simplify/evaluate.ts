@@ -83,7 +83,7 @@ export function evaluate(context: Context, term: core.Term, env: Env): Value {
       return value.kind === "opaque" ? value : at(expect(value, "data").payloads[0] ?? [], term.position);
     }
     case "case":
-      return evaluateCase(context, term, env);
+      return context.at(term.span, () => evaluateCase(context, term, env));
     case "dictionary":
       return { kind: "dictionary", term, env };
     case "member":

@@ -21,11 +21,16 @@ function collectAtoms(value: Value, found: Atom[]): Atom[] {
 }
 
 export function nameValue(value: Value, name: string, kind: BindingKind, library: boolean): void {
-  // The library's parameters are all called x and y.
-  if (name === "" || (library && kind === "parameter" && value.kind !== "reference")) return;
+  // The library's parameters, and the parts of its pairs, are all called x and y.
+  const isGeneric = library && value.kind !== "reference" && (kind === "parameter" || name.length === 1);
+  if (name === "" || (isGeneric && value.kind !== "packed")) return;
   const atoms = collectAtoms(value, []);
   // A name for several leaves yields to the names that a pattern gives them.
-  const source = library ? NameSource.library : NameSource[atoms.length > 1 ? "parameter" : kind];
+  const source = isGeneric
+    ? NameSource.compiler
+    : library
+      ? NameSource.library
+      : NameSource[atoms.length > 1 ? "parameter" : kind];
   for (const atom of atoms) if (atom.kind !== "literal") improveHint(atom.hint, hint(name, source));
 }
 

@@ -10,6 +10,9 @@ import { recordedResults, sameResult } from "./results.js";
 
 const CFLAGS = "-O1 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all -fopenmp".split(" ");
 
+/** The interpreter does not differentiate, so such programs answer to their recorded results alone. */
+const DIFFERENTIATES = /\b(grad|deriv|jvp|vjp|linearize|transposeLinear)\b/;
+
 const THREAD_COUNTS = [1, 2, 5];
 
 const ENVIRONMENT = {
@@ -27,7 +30,8 @@ const ENVIRONMENT = {
 export async function examine(name, text, { tolerance = 0, recorded = false, tamper, ...options } = {}) {
   const compilation = compileSource({ name, text, library: false }, { purpose: "run", verify: true, ...options });
   const { blocks } = compilation;
-  const outcomes = interpret(programOf(blocks));
+  const isInterpreted = !DIFFERENTIATES.test(text);
+  const outcomes = isInterpreted ? interpret(programOf(blocks)) : new Map();
   const records = recordedResults(blocks.map(({ block }) => block));
   const runs = await withProgram(withLeakCheck(compilation, tamper), { cflags: CFLAGS }, runOnEachThreadCount);
 
@@ -36,7 +40,9 @@ export async function examine(name, text, { tolerance = 0, recorded = false, tam
   const problems = [...complaints]
     .filter((complaint) => complaint !== "")
     .map((complaint) => [...blocksNamedIn(complaint, blocks).map(quoted), `${name}: ${complaint}`].join("\n"));
-  const reference = blocks.map(({ unit, output }) => interpreted(outcomes.get(unit), output));
+  const reference = blocks.map(({ block, unit, output }) =>
+    isInterpreted ? interpreted(outcomes.get(unit), output) : (records.get(block) ?? ""),
+  );
   for (const [position, { block, diagnostic }] of blocks.entries()) {
     const witnesses = [
       ...(recorded ? [{ label: "recorded", result: records.get(block) ?? "" }] : []),
