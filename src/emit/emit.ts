@@ -4,6 +4,7 @@ import { allStatements, mentionsIn } from "../imp/traverse.js";
 import { zip } from "../support/assert.js";
 import { positionOf } from "../support/source.js";
 import { CFile, type Convention, type ErrorCode } from "./file.js";
+import { linkedNames } from "./foreign.js";
 import { identifier } from "./names.js";
 import { declaration, mayFail, needsHeap, StatementPrinter } from "./statements.js";
 import { readAsset, render } from "./templates.js";
@@ -14,7 +15,7 @@ export type OutputFile = { readonly name: string; readonly text: string };
 export type Emitted = { readonly files: readonly OutputFile[]; readonly errors: readonly ErrorCode[] };
 
 /** Each comes after those that it includes. */
-const RUNTIME_HEADERS = ["dex2c_core.h", "dex2c_memory.h", "dex2c_threads.h", "dex2c_main.h"];
+const RUNTIME_HEADERS = ["dex2c_core.h", "dex2c_memory.h", "dex2c_threads.h", "dex2c_io.h", "dex2c_main.h"];
 
 /** The runtime headers that the code needs, with or without those that they include themselves. */
 function runtimeFor(code: string): { readonly direct: string[]; readonly files: OutputFile[] } {
@@ -100,6 +101,7 @@ type Unit = { readonly file: CFile; readonly printed: readonly PrintedFunction[]
 function printUnit(functions: readonly Procedure[], source: string, errorFunction: string): Unit {
   const file = new CFile(source);
   for (const { role } of functions) if (role.kind === "export") file.names.claim(role.name);
+  for (const name of linkedNames(functions)) file.names.claim(name);
   const errorName = file.names.fresh(errorFunction);
   const conventions = functions.map((fn) => conventionFor(fn, file));
   const locals = new Set(functions.flatMap((fn) => fn.parameters.map(({ hint }) => hint.text)));
@@ -127,7 +129,10 @@ function printSource(
 ): Emitted {
   const { file, printed, errorFunction } = unit;
   const functions = printed.map(({ text }) => text);
-  const globals = [...file.globals].map(([variable, text]) => defineGlobal(variable, text));
+  const globals = [
+    ...file.foreign.declarations,
+    ...[...file.globals].map(([variable, text]) => defineGlobal(variable, text)),
+  ];
   const code = [...functions, ...globals, steps ? "dex_run" : ""].join("\n");
   const runtime = runtimeFor(code);
   const usesMaths =

@@ -4,6 +4,7 @@ import type { Variable } from "../imp/ir.js";
 import { defined } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
 import { positionOf } from "../support/source.js";
+import { ForeignFunctions } from "./foreign.js";
 import { NameScope } from "./names.js";
 
 export type ErrorCode = {
@@ -31,6 +32,7 @@ export class CFile {
   readonly errors = new Map<string, ErrorCode>();
   readonly globals = new Map<Variable, string>();
   readonly conventions = new Map<Callee, Convention>();
+  readonly foreign = new ForeignFunctions();
 
   constructor(private readonly sourceName: string) {}
 

@@ -189,6 +189,11 @@ export class StatementPrinter {
         return this.ordered(statement, defined(region, "parallel loop"));
       case "call":
         return this.call(statement, region);
+      case "foreign": {
+        const call = this.file.foreign.call(statement, statement.args.map(print));
+        const result = declaredBy(statement);
+        return result ? `const ${declaration(result, this.bind(result))} = ${call};` : `${call};`;
+      }
       case "fail":
         return this.leave(this.file.errorName(statement.failure), region);
       case "print": {

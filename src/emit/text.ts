@@ -14,6 +14,7 @@ export const C_TYPES: Record<Scalar, string> = {
   f32: "float",
   f64: "double",
   box: "dex_box",
+  pointer: "intptr_t",
 };
 
 function floatLiteral(value: number, single: boolean): string {

@@ -10,7 +10,7 @@ export type Effects = {
   /** The references from outside that it uses. One that is used in two ways counts as written. */
   readonly refs: ReadonlyMap<Var, Access>;
   readonly fails: boolean;
-  /** It prints, or stores a top-level value. */
+  /** It prints, calls C, or stores a top-level value. */
   readonly visible: boolean;
   /** It may be invalid, or never end, if it runs where the program would not have run it. */
   readonly guarded: boolean;
@@ -56,7 +56,7 @@ export function effectsOf(binding: Binding): Effects {
   const own: Effects = {
     refs: new Map(ownAccesses(expr)),
     fails: expr.kind === "check" || (expr.kind === "call" && expr.callee.fails),
-    visible: expr.kind === "print" || expr.kind === "text" || expr.kind === "store",
+    visible: ["print", "text", "store", "foreign"].includes(expr.kind),
     guarded: isGuarded(expr),
   };
   const effects = union([own, ...childrenOf(expr).blocks.map(({ block }) => blockEffects(block))], []);

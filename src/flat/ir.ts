@@ -80,6 +80,9 @@ export type Custom = {
   readonly computed?: boolean;
 };
 
+/** A C function: one of the runtime headers', which starts with `dex_`, or one that the linker must find. */
+export type Foreign = { readonly name: string; readonly origin: "runtime" | "linked" };
+
 export type Expr =
   | For
   /** Passes leave these for `rebuild` to remove. */
@@ -112,6 +115,8 @@ export type Expr =
   | Custom
   /** The callee has no effect but failure. */
   | { readonly kind: "call"; readonly callee: Callee; readonly args: readonly Atom[] }
+  /** Takes scalars and gives at most one, and may do anything. A box is passed as the address of its table. */
+  | { readonly kind: "foreign"; readonly fn: Foreign; readonly args: readonly Atom[] }
   | { readonly kind: "check"; readonly condition: Atom; readonly failure: Failure }
   /** `quoted` is a byte as a character literal, and `raw` the byte itself. */
   | { readonly kind: "print"; readonly item: Atom; readonly format: "number" | "quoted" | "raw" }

@@ -83,6 +83,8 @@ export function printFunction(fn: Procedure): string {
         return [`close ${label(expr.ref)}`];
       case "call":
         return [`${expr.callee.name}(${atoms(expr.args)})`];
+      case "foreign":
+        return [`foreign ${expr.fn.name}(${atoms(expr.args)})`];
       case "check":
         return [`check ${atom(expr.condition)} ${JSON.stringify(expr.failure.message)}`];
       case "print":

@@ -48,6 +48,7 @@ export function mapChildren(expr: Expr, rewrite: Rewrite): Expr {
       return { ...expr, value: atom(expr.value) };
     case "prim":
     case "call":
+    case "foreign":
       return { ...expr, args: expr.args.map(atom) };
     case "read":
       return { ...expr, table: atom(expr.table), path: mapPath(expr.path, atom) };

@@ -74,6 +74,10 @@ function resultTypes({ expr, results }: Binding): readonly Type[] {
       return [expr.ref.type];
     case "box":
       return [scalarType("box")];
+    case "foreign":
+      assert(results.length <= 1, "a C function has at most one result");
+      for (const { type } of [...expr.args, ...results]) expectType(type, scalarType(type.scalar));
+      return typesOf(results);
     case "check":
       expectType(expr.condition.type, bool);
       return [];

@@ -4,7 +4,7 @@
 // Note [Ownership]. Heap memory belongs to the call that allocates it, so a failure may leave from anywhere and
 // free it all at once. Otherwise `release` ends each allocation. Boxes are counted: assigning one takes a
 // share and gives up the old value's, a declared box is released like an allocation, and a defined one borrows.
-import type { Callee, Role } from "../flat/ir.js";
+import type { Callee, Foreign, Role } from "../flat/ir.js";
 import type { ReductionOp, Scalar, ScalarOp, ScalarValue } from "../scalar/scalar.js";
 import type { Failure } from "../support/failure.js";
 import type { Hint } from "../support/hint.js";
@@ -121,6 +121,14 @@ export type Statement =
     }
   | { readonly kind: "ordered"; readonly body: readonly Statement[] }
   | { readonly kind: "call"; readonly callee: Callee; readonly args: readonly Expr[] }
+  /** Defines `result`, unless it is `ignored`. */
+  | {
+      readonly kind: "foreign";
+      readonly fn: Foreign;
+      readonly args: readonly Expr[];
+      readonly result?: Variable | undefined;
+      readonly ignored?: boolean;
+    }
   | { readonly kind: "fail"; readonly failure: Failure }
   | { readonly kind: "print"; readonly item: Expr; readonly format: "number" | "quoted" | "raw" }
   | { readonly kind: "text"; readonly text: string };

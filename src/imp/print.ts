@@ -83,6 +83,10 @@ export function printFunction(fn: Procedure): string {
         return [`clear ${expression(statement.count)} at ${expression(statement.to)}`];
       case "call":
         return [`${statement.callee.name}(${list(statement.args)})`];
+      case "foreign":
+        return [
+          `${statement.result ? `define ${binder(statement.result)} = ` : ""}foreign ${statement.fn.name}(${list(statement.args)})`,
+        ];
       case "fail":
         return [`fail ${JSON.stringify(statement.failure.message)}`];
       case "print":

@@ -104,6 +104,7 @@ export function mapStatement(statement: Statement, { mention, body }: Rewrite): 
     case "clear":
       return { ...statement, to: expr(statement.to), count: expr(statement.count) };
     case "call":
+    case "foreign":
       return { ...statement, args: statement.args.map(expr) };
     case "print":
       return { ...statement, item: expr(statement.item) };
@@ -162,6 +163,7 @@ export const mentionsIn = (statements: readonly Statement[]): Variable[] =>
 
 export function declaredBy(statement: Statement): Variable | undefined {
   if (statement.kind === "for") return statement.index;
+  if (statement.kind === "foreign") return statement.ignored ? undefined : statement.result;
   return statement.kind === "define" || statement.kind === "declare" || statement.kind === "allocate"
     ? statement.variable
     : undefined;

@@ -142,6 +142,12 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
       );
       return l.emit({ kind: "call", callee: expr.callee, args: [...expr.args.map(l.value), ...outputs] });
     }
+    case "foreign": {
+      const [given] = results;
+      const result = given && newVariable(given.hint, given.type.scalar);
+      if (given && result) l.locations.set(given, read(result));
+      return l.emit({ kind: "foreign", fn: expr.fn, args: expr.args.map(l.value), result });
+    }
     case "check": {
       const fail = { kind: "fail", failure: expr.failure } as const;
       return l.emit(integerOf(expr.condition) === 0n ? fail : when(prim("not", l.value(expr.condition)), [fail]));

@@ -3,8 +3,9 @@
 /**
  * `index` is a size, ordinal or offset: 64 bits wide, and never large enough to wrap.
  * `box` points to a table whose shape is kept elsewhere. `u32` and `u64` appear only after lowering.
+ * `pointer` is an address that belongs to the program or its host, held as an integer.
  */
-export type Scalar = "bool" | "u8" | "i32" | "i64" | "u32" | "u64" | "index" | "f32" | "f64" | "box";
+export type Scalar = "bool" | "u8" | "i32" | "i64" | "u32" | "u64" | "index" | "f32" | "f64" | "box" | "pointer";
 
 /** Floats are `number`s and all else `bigint`s; the only constant box is the empty one, 0. */
 export type ScalarValue = number | bigint;
@@ -51,6 +52,7 @@ const INTEGER_RANGES: Partial<Record<Scalar, Interval>> = {
   i32: signed(32n),
   i64: signed(64n),
   index: signed(64n),
+  pointer: signed(64n),
 };
 
 export const INT_MAX = signed(32n).high;

@@ -10,7 +10,7 @@ function filledBy(statement: Statement): Variable | undefined {
   if ("to" in statement) return variablesIn(statement.to)[0];
   return statement.kind === "release"
     ? statement.variable
-    : statement.kind === "for"
+    : statement.kind === "for" || statement.kind === "foreign"
       ? undefined
       : declaredBy(statement);
 }
@@ -33,7 +33,8 @@ function unreadVariables(body: readonly Statement[]): Set<Variable | undefined> 
   return unread;
 }
 
-function simplify(statement: Statement): Statement[] {
+function simplify(statement: Statement, unread: ReadonlySet<Variable | undefined>): Statement[] {
+  if (statement.kind === "foreign" && unread.has(statement.result)) return [{ ...statement, ignored: true }];
   if (statement.kind === "for" && statement.body.length === 0) return [];
   if ("to" in statement && statement.count.kind === "literal" && statement.count.value === 0n) return [];
   if (statement.kind !== "if" || statement.whenTrue.length > 0) return [statement];
@@ -56,7 +57,10 @@ function pruneAll(statements: readonly Statement[], unread: ReadonlySet<Variable
   const kept: Statement[] = [];
   for (const original of statements) {
     if (unread.has(filledBy(original))) continue;
-    for (const statement of simplify(mapBodies(original, (body) => pruneAll(body, unread)))) {
+    for (const statement of simplify(
+      mapBodies(original, (body) => pruneAll(body, unread)),
+      unread,
+    )) {
       const joined = join(kept.at(-1), statement);
       kept.splice(joined ? -1 : kept.length, 1, joined ?? statement);
     }
