@@ -21,7 +21,7 @@ test("only the step functions have no rule", () => {
 });
 
 async function checkRules(type, tolerance) {
-  const calls = [...Object.keys(PARTIALS), ...STEPS].flatMap((op) =>
+  const calls = [...Object.keys(PARTIALS).filter((op) => !op.endsWith("scale")), ...STEPS].flatMap((op) =>
     BINARY.includes(op) ? [`%${op} x (-0.3)`, `%${op} 1.3 x`] : [`%${op} x`],
   );
   const commands = calls.map((call) => `:p slopes (\\x. ${call}) (\\x. ${call})`);
@@ -86,6 +86,10 @@ const LINEAR_TIME = {
   innerState: ["sum $ fold x \\i t. yieldState t \\r. r!i := sin (get r!i)", false],
   unknownLength: [
     "fst $ yieldState (1.0, 0) \\(r, k). while do\n  r := sin (get r + x.(wrap (get k)))\n  k := get k + 1\n  get k < size n",
+    false,
+  ],
+  rareSweep: [
+    "sum $ yieldState x \\r. for i.\n  u = get r\n  r!i := if ordinal i == 7 then vdot u u else sin u.i",
     false,
   ],
   list: ["\n  (AsList _ t) = filter (\\v. v > 0.0) x\n  sum for i. sq t.i", false],

@@ -85,6 +85,11 @@ test("a perfect nest shares the threads", () => {
   assert.match(compiled("def f (x:a=>b=>c=>Float) : a=>b=>c=>Float = x + x"), "parallel for collapse(2)");
 });
 
+test("a few long iterations are worth threads", () => {
+  const sim = "@noinline\ndef sim (k:Int) (x:Float) : Float = applyN k x sin\n";
+  assert.match(compiled(`${sim}def f (k:Int) (x:Fin 8=>Float) : Fin 8=>Float = map (sim k) x`), "omp parallel for");
+});
+
 test("a small constant loop has no threads, and its table is on the stack", () => {
   const code = compiled("def f (x:Fin 3=>Float) (i:Fin 3) : Float = (cumSum x).i");
   assert.not.match(code, /omp parallel|dex_alloc/);
@@ -103,6 +108,11 @@ for (const [name, step] of [
   ["an element", "state!i := (get state).i + 1.0"],
   ["a table that is read before a write and after it", "old = get state\n      state!i := old.i + old.(0@_)"],
   ["a state that a branch keeps", "state := if x.i > 9.0 then x + x else get state"],
+  ["two elements that swap", "old = get state\n      state!i := old.(0@_)\n      state!(0@_) := old.i"],
+  [
+    "an inner state that reads the outer",
+    "old = get state\n      state := yieldState old \\inner. inner!i := sin old.i",
+  ],
   ["an inner state", "state := yieldState (get state) \\inner. inner!i := 1.0"],
 ]) {
   test(`updating ${name} in a loop copies no table`, () => {

@@ -48,8 +48,8 @@ export const DEPENDENT: Property = {
 /** It may be other than zero when the argument is zero. */
 export const OFFSET: Property = {
   flows(op, operands) {
-    if (op === "mul") return !operands.includes(false);
-    if (op === "div") return at(operands, 0);
+    if (op === "mul" || op === "scale") return !operands.includes(false);
+    if (op === "div" || op === "unscale") return at(operands, 0);
     return (
       !["add", "sub", "neg", "cast", "select"].includes(op) || operands.slice(op === "select" ? 1 : 0).includes(true)
     );

@@ -10,8 +10,9 @@ import { analyse, hasTangent, type Library, type Marked, OFFSET } from "./depend
 const CONSTANT = "a term that does not depend on the argument";
 
 function primFault({ op, args }: Extract<Expr, { kind: "prim" }>, result: Atom, linear: Marked): string | undefined {
-  if (op === "mul" && args.every(linear)) return "both factors of this product depend on the argument";
-  if (op === "div" && linear(at(args, 1))) return "this divisor depends on the argument";
+  if ((op === "mul" || op === "scale") && args.every(linear))
+    return "both factors of this product depend on the argument";
+  if ((op === "div" || op === "unscale") && linear(at(args, 1))) return "this divisor depends on the argument";
   if (isMaths(op)) return `\`${op}\` is applied to a value that depends on the argument`;
   if (isComparison(op)) return "this comparison depends on the argument";
   return hasTangent(result.type) ? undefined : "this integer depends on the argument";

@@ -13,10 +13,15 @@ import { ACTIVE, analyse, definitionOf, type Library, type Marked, touches } fro
 import { guardArithmetic } from "./guard.js";
 import { expandMonoids } from "./monoids.js";
 
-/** Reads a state element by element, unless some loop goes over all of it anyway. */
+/** Reads a state element by element, unless some loop always goes over all of it anyway. */
 function narrowGets(fn: Procedure): Procedure {
   const partlyRead = new Set<Atom>();
   const order = new Map<Atom, number>();
+  const branches = new Map<Atom, Binding>();
+  for (const branch of allBindings(fn.body.bindings).filter(({ expr }) => expr.kind === "if")) {
+    for (const { results } of allBindings([branch]).slice(1))
+      for (const result of results) branches.set(result, branch);
+  }
   allBindings(fn.body.bindings).forEach(({ expr, results }, position) => {
     for (const defined of expr.kind === "for" ? [expr.index] : results) order.set(defined, position);
     if (expr.kind === "get") partlyRead.add(at(results, 0));
@@ -24,7 +29,8 @@ function narrowGets(fn: Procedure): Procedure {
     const laterLoops = expr.path.filter(
       (step) => step.kind === "var" && (order.get(step) ?? -1) > (order.get(expr.table) ?? -1),
     );
-    if (new Set(laterLoops).size === expr.path.length) partlyRead.delete(expr.table);
+    const isAlways = branches.get(at(results, 0)) === branches.get(expr.table);
+    if (isAlways && new Set(laterLoops).size === expr.path.length) partlyRead.delete(expr.table);
   });
   return forwardReads(fn, partlyRead);
 }

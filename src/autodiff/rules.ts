@@ -43,10 +43,15 @@ const scaledBy =
   (factor: (f: Formula, operands: Operands) => Atom): Partial =>
   (f, d, operands) =>
     f.op("mul", d, factor(f, operands));
+/** Where the derivative can be infinite, a value that is never used must not turn its zero cotangent into NaN. */
+const steeplyBy =
+  (factor: (f: Formula, operands: Operands) => Atom): Partial =>
+  (f, d, operands) =>
+    f.op("scale", d, factor(f, operands));
 const dividedBy =
   (divisor: (f: Formula, operands: Operands) => Atom): Partial =>
   (f, d, operands) =>
-    f.op("div", d, divisor(f, operands));
+    f.op("unscale", d, divisor(f, operands));
 const unchanged: Partial = (_, d) => d;
 const negated: Partial = (f, d) => f.op("neg", d);
 const squaredLength = (f: Formula, { x, y }: Operands): Atom => f.op("add", f.op("mul", x, x), f.op("mul", y, y));
@@ -80,7 +85,9 @@ export const PARTIALS: { readonly [Op in ScalarOp]?: readonly Partial[] } = {
   sub: [unchanged, negated],
   neg: [negated],
   mul: [scaledBy((_, { y }) => y), scaledBy((_, { x }) => x)],
-  div: [dividedBy((_, { y }) => y), scaledBy((f, { y, result }) => f.op("neg", f.op("div", result, y)))],
+  div: [dividedBy((_, { y }) => y), steeplyBy((f, { y, result }) => f.op("neg", f.op("div", result, y)))],
+  scale: [steeplyBy((_, { y }) => y), (f, d, { x }) => f.op("scale", x, d)],
+  unscale: [dividedBy((_, { y }) => y), steeplyBy((f, { y, result }) => f.op("neg", f.op("unscale", result, y)))],
   exp: [scaledBy((_, { result }) => result)],
   exp2: [scaledBy((f, { result }) => f.op("mul", Math.LN2, result))],
   log: [dividedBy((_, { x }) => x)],
@@ -88,7 +95,7 @@ export const PARTIALS: { readonly [Op in ScalarOp]?: readonly Partial[] } = {
   log10: [dividedBy((f, { x }) => f.op("mul", Math.LN10, x))],
   log1p: [dividedBy((f, { x }) => f.op("add", 1, x))],
   sqrt: [dividedBy((f, { result }) => f.op("mul", 2, result))],
-  lgamma: [scaledBy((f, { x }) => digamma(f, x))],
+  lgamma: [steeplyBy((f, { x }) => digamma(f, x))],
   sin: [scaledBy((f, { x }) => f.op("cos", x))],
   cos: [scaledBy((f, { x }) => f.op("neg", f.op("sin", x)))],
   tan: [scaledBy((f, { result }) => f.op("add", 1, f.op("mul", result, result)))],
@@ -97,14 +104,14 @@ export const PARTIALS: { readonly [Op in ScalarOp]?: readonly Partial[] } = {
   tanh: [scaledBy((f, { result }) => f.op("sub", 1, f.op("mul", result, result)))],
   // x^0 and 0^y are constants, where the formulas would give NaN.
   pow: [
-    scaledBy((f, { x, y }) =>
+    steeplyBy((f, { x, y }) =>
       f.when(
         f.op("and", f.op("eq", y, 0), f.op("eq", x, 0)),
         () => 0,
         () => f.op("mul", y, f.op("pow", x, f.op("sub", y, 1))),
       ),
     ),
-    scaledBy((f, { x, result }) =>
+    steeplyBy((f, { x, result }) =>
       f.when(
         f.op("eq", x, 0),
         () => 0,
@@ -113,8 +120,8 @@ export const PARTIALS: { readonly [Op in ScalarOp]?: readonly Partial[] } = {
     ),
   ],
   atan2: [
-    scaledBy((f, operands) => f.op("div", operands.y, squaredLength(f, operands))),
-    scaledBy((f, operands) => f.op("neg", f.op("div", operands.x, squaredLength(f, operands)))),
+    steeplyBy((f, operands) => f.op("div", operands.y, squaredLength(f, operands))),
+    steeplyBy((f, operands) => f.op("neg", f.op("div", operands.x, squaredLength(f, operands)))),
   ],
   copysign: [scaledBy((f, { x, y }) => f.op("mul", f.op("copysign", 1, x), f.op("copysign", 1, y)))],
 };

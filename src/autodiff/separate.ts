@@ -29,7 +29,10 @@ type Halves = {
 };
 
 const tapeFor = (saved: Atom, type: Type): Var =>
-  variable(type, hint(`${(saved.kind === "var" && saved.hint.text) || "value"}_tape`, NameSource.library));
+  variable(
+    type,
+    hint(`${(saved.kind === "var" && saved.hint.text.replace(/_tape$/, "")) || "value"}_tape`, NameSource.library),
+  );
 
 class Separator {
   constructor(

@@ -1,14 +1,15 @@
 // Transposes separated code: each block's non-linear bindings run first, then its linear ones backwards.
 // Reading and accumulating transpose to each other, a state to a state, and a loop to one that runs the other way.
 
-import { indexLiteral, isTable, literal, pointerTo, typeAt, variable } from "../flat/atoms.js";
+import { indexLiteral, isTable, literal, scalarType, typeAt, variable } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
 import { blockEffects, isParallel } from "../flat/effects.js";
-import type { Atom, Binding, Block, Expr, Lambda, Type, Var } from "../flat/ir.js";
+import type { Atom, Binding, Block, Expr, Lambda, Var } from "../flat/ir.js";
 import { snapshotsOf } from "../flat/liveness.js";
 import { allBindings, freeVars, mapPath } from "../flat/traverse.js";
 import { Rebuilder } from "../optimise/rebuild.js";
 import { asBranch } from "../optimise/sink-puts.js";
+import { SIZE_RANGE } from "../scalar/scalar.js";
 import { at, defined, zip } from "../support/assert.js";
 import { hint, improveHint } from "../support/hint.js";
 import type { Span } from "../support/source.js";
@@ -169,7 +170,7 @@ class Transposer {
     const ref = defined(sums.accumulatorOf(expr.ref), "cotangent state");
     const type = typeAt(ref.type, path);
     const term = b.emitOne({ kind: "get", ref, path }, type);
-    if (isTable(type)) improveHint(term.hint, hint(`d_new_${expr.ref.hint.text || "state"}`));
+    if (isTable(type)) improveHint(term.hint, hint(`d_new_${expr.ref.hint.text.replace(/^d_/, "") || "state"}`));
     // What a `put` overwrites has no effect on anything later.
     if (expr.kind === "put") b.emit({ kind: "put", ref, path, value: b.zeros(type), once: false });
     this.add(sums, expr.value, term);
@@ -183,7 +184,7 @@ class Transposer {
       const other = (): Atom => copier.atom(at(args, op === "select" ? 0 : 1 - k));
       let term = seed;
       if (op === "neg" || (op === "sub" && k === 1)) term = b.prim("neg", seed);
-      if (op === "mul" || op === "div") term = b.prim(op, seed, other());
+      if (op === "mul" || op === "div" || op === "scale" || op === "unscale") term = b.prim(op, seed, other());
       if (op === "cast") term = b.cast(arg.type.scalar, seed);
       if (op === "select") term = b.prim("select", other(), ...(k === 1 ? [seed, zero] : [zero, seed]));
       sums.add(arg, [], term);
@@ -201,7 +202,11 @@ class Transposer {
     );
     const [fixed, linear] = [expr.args.filter((_, k) => !pattern[k]), expr.args.filter(this.isLinear)];
     const terms = b.emit(
-      { kind: "call", callee, args: [...fixed.map(copier.atom), ...given] },
+      {
+        kind: "call",
+        callee,
+        args: [...fixed.map(copier.atom), ...given.flatMap((seed) => [...seed.type.shape, seed])],
+      },
       linear.map(({ type }) => copier.type(type)),
     );
     for (const [arg, term] of zip(linear, terms)) sums.add(arg, [], term);
@@ -232,20 +237,20 @@ function transposeCallee(
   const code = separate(library, fn, pattern, false, span);
   const copier = new Rebuilder(new Builder());
   const parameters = code.parameters.filter((_, k) => !pattern[k]);
-  const seedFor = (result: Atom, type: Type): Atom => {
-    // A result's sizes may be computed inside the function, so its cotangent comes as a bare pointer.
-    const parameter = nameAfter(variable(isTable(type) ? pointerTo(type) : type, hint("d_result")), result);
-    parameters.push(parameter);
-    return isTable(type) ? copier.b.unbox(parameter, type) : parameter;
-  };
-  const seeds = (): Seeds =>
-    code.results.map((result, k) => (linearResults[k] ? seedFor(result, copier.type(result.type)) : undefined));
+  // A result's sizes may be computed inside the function, so its cotangent brings sizes of its own.
+  const seeds = code.results.map((result, k) => {
+    if (!linearResults[k]) return undefined;
+    const shape = result.type.shape.map(() => variable(scalarType("index"), hint("size"), SIZE_RANGE));
+    const seed = nameAfter(variable({ ...result.type, shape }, hint("d_result")), result);
+    parameters.push(...shape, seed);
+    return seed;
+  });
   const results = transposeSeparated(
     library,
     copier,
     code,
     code.parameters.filter((_, k) => pattern[k]),
-    seeds,
+    () => seeds,
   );
   return { parameters, body: { bindings: copier.b.root.bindings, results } };
 }

@@ -59,6 +59,12 @@ function simplifyCast(b: Builder, x: Atom, result: Scalar): Atom | undefined {
 
 /** Negation is exact, so it may move outwards until a sum absorbs it. */
 function simplifyFloat(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undefined {
+  if (op === "scale" || op === "unscale") {
+    const isSafe = [x, y].some(
+      (arg) => arg.kind === "literal" && Number.isFinite(arg.value) && Number(arg.value) !== 0,
+    );
+    return isSafe ? b.prim(op === "scale" ? "mul" : "div", x, y) : undefined;
+  }
   if (((op === "mul" || op === "div") && is(y, 1)) || (op === "sub" && is(y, 0))) return x;
   if (op === "mul" && is(x, 1)) return y;
   const [minusX, minusY] = [x, y].map((arg) => operandOf(b, "neg", arg));

@@ -1,7 +1,7 @@
 // Keeps small reads of a large state from copying all of it, and shares reads with no write between them.
 import { isIndirect, samePath } from "../flat/atoms.js";
-import { changes } from "../flat/effects.js";
-import type { Atom, Binding, Block, Expr, Procedure } from "../flat/ir.js";
+import { changes, effectsOf } from "../flat/effects.js";
+import type { Atom, Binding, Block, Expr, Procedure, Var } from "../flat/ir.js";
 import { snapshotsOf } from "../flat/liveness.js";
 import { alias, mapBlocks, withBindings } from "../flat/traverse.js";
 import { at } from "../support/assert.js";
@@ -20,8 +20,32 @@ function unchangedBy(current: Current, binding: Binding): Current {
   return [...current.values()].some(ends) ? new Map([...current].filter(([, get]) => !ends(get))) : current;
 }
 
-function forwardBlock(block: Block, outer: Current, copied: Set<Atom>): Block {
-  for (const snapshot of snapshotsOf(block)) copied.add(snapshot);
+/** Moves each `put` that would force a copy down to its reference's next use, past the reads of the old value. */
+function delayPuts(block: Block): Block {
+  const snapshots = snapshotsOf(block);
+  const refs = new Set(
+    block.bindings.flatMap(({ expr, results }) =>
+      expr.kind === "get" && results.some((result) => snapshots.has(result)) ? [expr.ref] : [],
+    ),
+  );
+  if (refs.size === 0) return block;
+  const held = new Map<Var, Binding[]>();
+  const bindings = block.bindings.flatMap((binding) => {
+    const { expr } = binding;
+    if (expr.kind === "put" && refs.has(expr.ref) && !isIndirect(expr.value.type)) {
+      held.set(expr.ref, [...(held.get(expr.ref) ?? []), binding]);
+      return [];
+    }
+    const due = [...effectsOf(binding).refs.keys()].flatMap((ref) => held.get(ref)?.splice(0) ?? []);
+    return [...due, binding];
+  });
+  return withBindings(block, [...bindings, ...[...held.values()].flat()]);
+}
+
+function forwardBlock(original: Block, outer: Current, copied: Set<Atom>): Block {
+  for (const snapshot of snapshotsOf(original)) copied.add(snapshot);
+  const block = delayPuts(original);
+
   let current = outer;
   const bindings = block.bindings.flatMap((binding): Binding[] => {
     const { expr, results } = binding;
@@ -36,8 +60,8 @@ function forwardBlock(block: Block, outer: Current, copied: Set<Atom>): Block {
     if (earlier) return [alias(at(results, 0), earlier)];
     const [before, after] = [current, unchangedBy(current, binding)];
     current = expr.kind === "get" ? new Map([...[...after].slice(-MEMORY), [at(results, 0), expr]]) : after;
-    // A loop's later iterations see what its earlier ones wrote, and a monoid runs at some later time.
-    const inside = expr.kind === "if" ? before : expr.kind === "openMonoid" ? new Map() : after;
+    // A loop's later iterations see what its earlier ones wrote, and any other block must stay pure.
+    const inside = expr.kind === "if" ? before : expr.kind === "for" || expr.kind === "while" ? after : new Map();
     return [mapBlocks(binding, (inner) => forwardBlock(inner, inside, copied))];
   });
   return withBindings(block, bindings);

@@ -2,7 +2,7 @@
 import { isTable, samePath } from "../flat/atoms.js";
 import { effectsOf } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, Procedure, Var } from "../flat/ir.js";
-import { lastUses } from "../flat/liveness.js";
+
 import { allBindings, mapBlocks, rewriteBindings, withBindings } from "../flat/traverse.js";
 
 type Get = Extract<Expr, { kind: "get" }>;
@@ -15,15 +15,10 @@ function merge(block: Block, start: number, inner: Var, outer: Get): Block | und
   const end = bindings.findIndex((binding, position) => position > start && effectsOf(binding).refs.has(outer.ref));
   const put = bindings[end]?.expr;
   if (put?.kind !== "put" || put.value !== final || !samePath(put.path, outer.path)) return undefined;
-  const isBorrowed = ({ expr, results }: Binding): boolean =>
-    expr.kind === "get" &&
-    expr.ref === outer.ref &&
-    results.some((result) => isTable(result.type) && (lastUses(block).get(result) ?? 0) > start);
   // An inner state that is replaced whole gains nothing, and keeps its two buffers and its own tape.
   const replacesWhole = ({ expr }: Binding): boolean =>
     expr.kind === "put" && expr.ref === inner && expr.path.length === 0;
-  if (bindings.slice(0, start).some(isBorrowed) || allBindings(bindings.slice(start, end)).some(replacesWhole))
-    return undefined;
+  if (allBindings(bindings.slice(start, end)).some(replacesWhole)) return undefined;
   const rest = { ...block, bindings: bindings.filter((_, position) => position !== start && position !== end) };
   return rewriteBindings(rest, (binding) => {
     const { expr } = binding;

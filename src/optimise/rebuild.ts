@@ -75,6 +75,12 @@ export class Rebuilder {
         return [atom(expr.value)];
       case "prim": {
         const [{ type, range }, args] = [at(results, 0), expr.args.map(atom)];
+        if ((expr.op === "scale" || expr.op === "unscale") && !this.differentiable) {
+          const [tangent, zero] = [at(args, 0), literal(type.scalar, 0)];
+          return [
+            b.prim("select", b.prim("eq", tangent, zero), zero, b.prim(expr.op === "scale" ? "mul" : "div", ...args)),
+          ];
+        }
         if (expr.op === "narrow") return [b.narrow(at(args, 0), defined(range, "range"))];
         return [expr.op === "cast" ? b.cast(type.scalar, at(args, 0)) : b.prim(expr.op, ...args)];
       }

@@ -31,6 +31,8 @@ export type ScalarOp =
   | ("sub" | "neg" | "div" | "idiv" | "rem" | "xor" | "not" | "shl" | "shr" | "max" | "select" | "cast")
   /** From `index` to `i32`, of a value that is known to fit. */
   | "narrow"
+  /** A tangent times or over a coefficient, which is zero for a zero tangent even if the coefficient is not finite. */
+  | ("scale" | "unscale")
   /** The product of two sizes, which stops at `SIZE_LIMIT`. */
   | "product"
   /** Whether a number from outside is in `SIZE_RANGE`. It is never folded, since the range is assumed beforehand. */

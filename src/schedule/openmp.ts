@@ -6,7 +6,7 @@ import { allStatements, invariantIn, mapBodies, variablesIn } from "../imp/trave
 import { isFloat, isMaths } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { splitIntoParts } from "./parts.js";
-import { estimateWork } from "./work.js";
+import { estimateWork, noteCallee } from "./work.js";
 
 /** Below this many scalar operations, waking the threads costs more than it saves. */
 export const THREAD_THRESHOLD = 30_000;
@@ -105,6 +105,7 @@ function countersOf(body: readonly Statement[]): Set<Variable> {
 }
 
 export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
+  noteCallee(fn);
   const counters = countersOf(fn.body);
   // One row of a triangle is too short for threads, and merely asking for them would cost more than the row.
   const isRow = (loop: For): boolean =>

@@ -2,7 +2,7 @@
 // empty bodies, and a declaration apart from its only first value.
 import { prim } from "../imp/build.js";
 import type { Procedure, Statement, Variable } from "../imp/ir.js";
-import { allStatements, childrenOf, declaredBy, mapBodies, variablesIn } from "../imp/traverse.js";
+import { allStatements, childrenOf, declaredBy, mapBodies, mentionsIn, variablesIn } from "../imp/traverse.js";
 
 /** The variable that the statement does nothing but fill. */
 function filledBy(statement: Statement): Variable | undefined {
@@ -53,6 +53,23 @@ function join(first: Statement | undefined, second: Statement): Statement | unde
     : undefined;
 }
 
+/** `x = 0; ...; x += y` is `...; x = y`, which is how a transposed state is written. */
+function absorbZero(kept: Statement[], statement: Statement): Statement {
+  if (statement.kind !== "update" || statement.op !== "add" || statement.place.kind !== "variable") return statement;
+  const { place, value } = statement;
+  const start = Math.max(0, kept.length - 16);
+  const position = start + kept.slice(start).findLastIndex((earlier) => mentionsIn([earlier]).includes(place.variable));
+  const last = position >= start ? kept[position] : undefined;
+  const isZero =
+    last?.kind === "assign" &&
+    last.place.variable === place.variable &&
+    last.value.kind === "literal" &&
+    last.value.value === 0;
+  if (!isZero) return statement;
+  kept.splice(position, 1);
+  return { kind: "assign", place, value };
+}
+
 function pruneAll(statements: readonly Statement[], unread: ReadonlySet<Variable | undefined>): Statement[] {
   const kept: Statement[] = [];
   for (const original of statements) {
@@ -62,7 +79,8 @@ function pruneAll(statements: readonly Statement[], unread: ReadonlySet<Variable
       unread,
     )) {
       const joined = join(kept.at(-1), statement);
-      kept.splice(joined ? -1 : kept.length, 1, joined ?? statement);
+      if (joined) kept.pop();
+      kept.push(joined ?? absorbZero(kept, statement));
     }
     if (original.kind === "fail") break;
   }

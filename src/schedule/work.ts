@@ -1,11 +1,29 @@
 // Estimates the work in a loop, to tell at run time whether threads are worth starting.
+import type { Callee } from "../flat/ir.js";
 import { countOf, index, integerOf, plus, sameExpr } from "../imp/build.js";
-import type { Expr, For, Statement } from "../imp/ir.js";
-import { childrenOf, invariantIn } from "../imp/traverse.js";
+import type { Expr, For, Procedure, Statement } from "../imp/ir.js";
+import { allStatements, childrenOf, invariantIn } from "../imp/traverse.js";
 import { isMaths } from "../scalar/scalar.js";
 
 /** In scalar operations. */
-const WEIGHTS = { maths: 20, call: 200, allocation: 200, unknownIterations: 32 };
+const WEIGHTS = { maths: 20, loopingCall: 15_000, allocation: 200, unknownIterations: 500 };
+
+const callWeights = new WeakMap<Callee, number>();
+
+/** A function is scheduled before its callers, which need to know whether it may run long. */
+export function noteCallee({ role, body }: Procedure): void {
+  if (role.kind !== "callee") return;
+  const weight = (statement: Statement): number =>
+    statement.kind === "call"
+      ? (callWeights.get(statement.callee) ?? 0)
+      : "body" in statement
+        ? WEIGHTS.loopingCall
+        : 2;
+  callWeights.set(
+    role.callee,
+    allStatements(body).reduce((total, statement) => total + weight(statement), 0),
+  );
+}
 
 /** `weight` operations, times each of the factors. */
 type Term = { readonly weight: number; readonly factors: readonly Expr[] };
@@ -67,7 +85,7 @@ export function estimateWork(loop: For): Work {
       case "clear":
         return repeat(statement.count, once(1));
       case "call":
-        return once(WEIGHTS.call);
+        return once(callWeights.get(statement.callee) ?? 0);
       case "allocate":
         return once(statement.storage === "boxed" ? WEIGHTS.allocation : 0);
       case "define":

@@ -13,7 +13,7 @@ import { applyLinearMap } from "./derivatives.js";
 import { type BindingKind, nameAfterFunction, nameValue } from "./naming.js";
 import { applyPrimitive } from "./primitives.js";
 import { atomsOf } from "./substitute.js";
-import { evaluateFor, indexTable, tableLiteral } from "./tables.js";
+import { evaluateFor, givesView, indexTable, tableLiteral } from "./tables.js";
 import { SCALARS } from "./types.js";
 import {
   type Bound,
@@ -135,7 +135,7 @@ function evaluateType(context: Context, term: core.Type, env: Env): Value {
 
 function evaluateCase(context: Context, term: Extract<core.Term, { kind: "case" }>, env: Env): Value {
   const data = expect(evaluate(context, term.scrutinee, env), "data");
-  return matchData(context, data, evaluate(context, term.type, env), (tag, fields) => {
+  return matchData(context, data, givesView(term) ? undefined : evaluate(context, term.type, env), (tag, fields) => {
     const alternative = term.alternatives[tag];
     if (alternative === undefined) {
       return context.at(term.span, () => context.fail("case", "no alternative of the case matches"));

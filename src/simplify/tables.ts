@@ -89,12 +89,19 @@ function tabulateTemplate(context: Context, set: Value, row: (ordinal: Atom) => 
   return { kind: "template", set, index, row: value, captured };
 }
 
+/** Such a term's value is not stored on its way out of a loop or branch, so that the view stays lazy. */
+export function givesView(term: core.Term): boolean {
+  if (term.kind === "block") return givesView(term.result);
+  if (term.kind === "case") return term.alternatives.some((alternative) => alternative && givesView(alternative.body));
+  return term.kind === "for" && (term.order === "view" || givesView(term.body));
+}
+
 export function evaluateFor(context: Context, term: Extract<core.Term, { kind: "for" }>, env: Env): Value {
   if (term.order === "view") return { kind: "view", term, env };
   const type = evaluate(context, term.type, env);
   const row: Row = (index) => evaluate(context, term.body, bind(env, term.index, index, "binding"));
   const options = { reverse: term.order === "rof", span: context.site };
-  if (leavesOf(context, type)) return tabulate(context, type, row, options);
+  if (leavesOf(context, type) && !givesView(term.body)) return tabulate(context, type, row, options);
   const set = indexSetOf(type);
   return tabulateTemplate(context, set, (ordinal) => row(indexAt(context, set, ordinal)), options);
 }
