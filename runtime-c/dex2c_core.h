@@ -10,6 +10,13 @@
 #define restrict __restrict
 #endif
 
+/* CUDA kernels call these functions too. */
+#ifdef __CUDACC__
+#define DEX_INLINE static inline __host__ __device__
+#else
+#define DEX_INLINE static inline
+#endif
+
 /* Without OpenMP the loops run on one thread. */
 #if !defined(_OPENMP) && defined(__GNUC__)
 #pragma GCC diagnostic ignored "-Wunknown-pragmas"
@@ -18,39 +25,39 @@
 /* No table has this many elements, so a size in bytes always fits 64 bits. */
 #define DEX_SIZE_LIMIT (INT64_C(1) << 59)
 
-static inline bool dex_is_size(int64_t n) { return n >= 0 && n < DEX_SIZE_LIMIT; }
+DEX_INLINE bool dex_is_size(int64_t n) { return n >= 0 && n < DEX_SIZE_LIMIT; }
 
 /* The product of two sizes, or DEX_SIZE_LIMIT if it is larger. */
-static inline int64_t dex_product(int64_t a, int64_t b) {
+DEX_INLINE int64_t dex_product(int64_t a, int64_t b) {
   if ((a | b) < INT64_C(1) << 29) return a * b;
   return b != 0 && a > DEX_SIZE_LIMIT / b ? DEX_SIZE_LIMIT : a * b;
 }
 
-static inline int64_t dex_product3(int64_t a, int64_t b, int64_t c) { return dex_product(dex_product(a, b), c); }
+DEX_INLINE int64_t dex_product3(int64_t a, int64_t b, int64_t c) { return dex_product(dex_product(a, b), c); }
 
-static inline int64_t dex_max(int64_t a, int64_t b) { return a > b ? a : b; }
+DEX_INLINE int64_t dex_max(int64_t a, int64_t b) { return a > b ? a : b; }
 
 /* The two ranges are the same or do not overlap. An empty one may be NULL. */
-static inline void dex_copy(void *to, const void *from, int64_t count, size_t size) {
+DEX_INLINE void dex_copy(void *to, const void *from, int64_t count, size_t size) {
   if (count > 0 && to != from) memcpy(to, from, (size_t)count * size);
 }
 
-static inline void dex_clear(void *to, int64_t count, size_t size) {
+DEX_INLINE void dex_clear(void *to, int64_t count, size_t size) {
   if (count > 0) memset(to, 0, (size_t)count * size);
 }
 
 /* Arithmetic wraps. A divisor has been checked for zero. A shift takes its count modulo the width.
  * A float becomes the nearest integer towards zero that the type has, and NaN becomes 0. */
 #define DEX_INTEGER_OPERATIONS(suffix, T, U, bits)                                               \
-  static inline T dex_add_##suffix(T a, T b) { return (T)((U)a + (U)b); }                        \
-  static inline T dex_sub_##suffix(T a, T b) { return (T)((U)a - (U)b); }                        \
-  static inline T dex_mul_##suffix(T a, T b) { return (T)((U)a * (U)b); }                        \
-  static inline T dex_neg_##suffix(T a) { return (T)(0 - (U)a); }                                \
-  static inline T dex_idiv_##suffix(T a, T b) { return b == -1 ? dex_neg_##suffix(a) : a / b; }  \
-  static inline T dex_rem_##suffix(T a, T b) { return b == -1 ? 0 : a % b; }                     \
-  static inline T dex_shl_##suffix(T a, T b) { return (T)((U)a << (b & (bits - 1))); }           \
-  static inline T dex_shr_##suffix(T a, T b) { return (T)((U)a >> (b & (bits - 1))); }           \
-  static inline T dex_truncate_##suffix(double x) {                                              \
+  DEX_INLINE T dex_add_##suffix(T a, T b) { return (T)((U)a + (U)b); }                           \
+  DEX_INLINE T dex_sub_##suffix(T a, T b) { return (T)((U)a - (U)b); }                           \
+  DEX_INLINE T dex_mul_##suffix(T a, T b) { return (T)((U)a * (U)b); }                           \
+  DEX_INLINE T dex_neg_##suffix(T a) { return (T)(0 - (U)a); }                                   \
+  DEX_INLINE T dex_idiv_##suffix(T a, T b) { return b == -1 ? dex_neg_##suffix(a) : a / b; }     \
+  DEX_INLINE T dex_rem_##suffix(T a, T b) { return b == -1 ? 0 : a % b; }                        \
+  DEX_INLINE T dex_shl_##suffix(T a, T b) { return (T)((U)a << (b & (bits - 1))); }              \
+  DEX_INLINE T dex_shr_##suffix(T a, T b) { return (T)((U)a >> (b & (bits - 1))); }              \
+  DEX_INLINE T dex_truncate_##suffix(double x) {                                                 \
     if (x >= -(double)INT##bits##_MIN) return INT##bits##_MAX;                                   \
     return x > (double)INT##bits##_MIN ? (T)x : x < 0 ? INT##bits##_MIN : 0;                     \
   }
@@ -58,8 +65,8 @@ static inline void dex_clear(void *to, int64_t count, size_t size) {
 DEX_INTEGER_OPERATIONS(i32, int32_t, uint32_t, 32)
 DEX_INTEGER_OPERATIONS(i64, int64_t, uint64_t, 64)
 
-static inline uint8_t dex_shl_u8(uint8_t a, uint8_t b) { return (uint8_t)(a << (b & 7)); }
-static inline uint8_t dex_shr_u8(uint8_t a, uint8_t b) { return (uint8_t)(a >> (b & 7)); }
-static inline uint8_t dex_truncate_u8(double x) { return x >= 255 ? 255 : x > 0 ? (uint8_t)x : 0; }
+DEX_INLINE uint8_t dex_shl_u8(uint8_t a, uint8_t b) { return (uint8_t)(a << (b & 7)); }
+DEX_INLINE uint8_t dex_shr_u8(uint8_t a, uint8_t b) { return (uint8_t)(a >> (b & 7)); }
+DEX_INLINE uint8_t dex_truncate_u8(double x) { return x >= 255 ? 255 : x > 0 ? (uint8_t)x : 0; }
 
 #endif

@@ -50,6 +50,14 @@ static inline void dex_print_real(double value, bool single) {
 static inline void dex_print_f32(float value) { dex_print_real((double)value, true); }
 static inline void dex_print_f64(double value) { dex_print_real(value, false); }
 
+/* Gives whether the step failed. */
+static inline bool dex_finish_step(int status, const char *describe(int), const char *marker) {
+  if (marker) printf("\n%s %d\n", marker, status);
+  fflush(stdout);
+  if (status && !marker) fprintf(stderr, "error[runtime]: %s\n", describe(status));
+  return status != 0;
+}
+
 typedef int dex_step(dex_heap *heap);
 
 /* Runs the steps up to a NULL, and stops at the first that fails. Given a marker, as `dex2c run` gives it,
@@ -58,11 +66,7 @@ static inline int dex_run(dex_step *const *steps, const char *describe(int), con
   dex_heap heap = {NULL, 0};
   int failed = 0;
   for (; *steps && (marker || !failed); steps++) {
-    const int status = (*steps)(&heap);
-    if (marker) printf("\n%s %d\n", marker, status);
-    fflush(stdout);
-    if (status && !marker) fprintf(stderr, "error[runtime]: %s\n", describe(status));
-    failed |= status != 0;
+    failed |= dex_finish_step((*steps)(&heap), describe, marker);
   }
   return dex_abandon(&heap, failed && !marker);
 }

@@ -20,7 +20,19 @@ typedef struct dex_block {
   int64_t count;
   size_t size; /* of an element */
   int64_t owners;
+#ifdef DEX_MIRRORS
+  alignas(16) struct dex_mirror *mirror;
+#endif
 } dex_block;
+
+/* Under CUDA an allocation may have a copy on the device, which may be the newer. */
+#ifdef DEX_MIRRORS
+static inline bool dex_bring_home(void *data, bool writes);
+static inline void dex_drop_mirror(dex_block *block);
+#else
+#define dex_bring_home(data, writes) true
+#define dex_drop_mirror(block) ((void)0)
+#endif
 
 /* A table with a count of its owners, or NULL for an unused one. */
 typedef void *dex_box;
@@ -61,6 +73,9 @@ static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   block->owners = 1;
   block->size = size;
   block->heap = heap;
+#ifdef DEX_MIRRORS
+  block->mirror = NULL;
+#endif
   block->link = &heap->first;
   dex_lock(heap);
   block->next = heap->first;
@@ -89,6 +104,7 @@ static inline void dex_release(void *data) {
   *block->link = block->next;
   if (block->next) block->next->link = block->link;
   dex_unlock(block->heap);
+  dex_drop_mirror(block);
   free(block);
 }
 
@@ -97,6 +113,7 @@ static inline int dex_abandon(dex_heap *heap, int error) {
   while (heap->first) {
     dex_block *block = heap->first;
     heap->first = block->next;
+    dex_drop_mirror(block);
     free(block);
   }
   return error;
@@ -114,7 +131,7 @@ static inline void dex_copy_boxes(dex_box *to, const dex_box *from, int64_t coun
 
 /* Replaces a box by one of its own with room for `count` elements, and the same contents. */
 static inline bool dex_move_box(dex_heap *heap, dex_box *slot, int64_t count, size_t size) {
-  void *moved = dex_alloc(heap, count, size);
+  void *moved = dex_bring_home(*slot, false) ? dex_alloc(heap, count, size) : NULL;
   if (!moved) return false;
   const int64_t kept = *slot ? dex_block_of(*slot)->count : 0;
   if (size == DEX_BOXES) dex_copy_boxes((dex_box *)moved, (const dex_box *)*slot, kept);
@@ -139,6 +156,7 @@ static inline bool dex_add_box(dex_heap *heap, dex_box *sum, dex_box term) {
   const int64_t count = dex_block_of(*sum)->count;
   const size_t size = dex_block_of(*sum)->size;
   if (dex_add_owners(*sum, 0) > 1 && !dex_move_box(heap, sum, count, size)) return false;
+  if (!dex_bring_home(*sum, true) || !dex_bring_home(term, false)) return false;
   for (int64_t i = 0; i < count; i++) {
     if (size == sizeof(float)) ((float *)*sum)[i] += ((const float *)term)[i];
     else if (size == sizeof(double)) ((double *)*sum)[i] += ((const double *)term)[i];

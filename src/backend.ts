@@ -1,9 +1,15 @@
-// The pipeline from the typed core to C.
+// The pipeline from the typed core to C or CUDA.
 import { basename } from "node:path";
 import type { Program, Unit } from "./core/ir.js";
-import { emitLibrary, emitMain, type OutputFile, prefixOf } from "./emit/emit.js";
+import { printCudaUnit } from "./cuda/emit.js";
+import { type Shapes, shapesOf } from "./cuda/entries.js";
+import { scheduleForCuda } from "./cuda/schedule.js";
+import { emitLibrary, emitMain, type OutputFile, type Unit as PrintedUnit, prefixOf, printCUnit } from "./emit/emit.js";
+import { CFile } from "./emit/file.js";
 import { NameScope } from "./emit/names.js";
 import { isReserved } from "./emit/reserved.js";
+import { explainOpenMP } from "./explain/openmp.js";
+import type { LoopReport } from "./explain/report.js";
 import type * as flat from "./flat/ir.js";
 import { allBindings } from "./flat/traverse.js";
 import type * as imp from "./imp/ir.js";
@@ -13,8 +19,10 @@ import { FLAT, optimise } from "./optimise/optimise.js";
 import { IMPERATIVE, schedule } from "./schedule/schedule.js";
 import { type Simplified, simplifyLibrary, simplifyMain } from "./simplify/simplify.js";
 import { CompileError, type Diagnostic, diagnosticOf } from "./support/diagnostic.js";
+import { type Failure, outOfMemoryIn } from "./support/failure.js";
 import { type Ir, verifyAfter } from "./support/passes.js";
 import type { SourceFile } from "./support/source.js";
+import type { Target } from "./support/target.js";
 
 export type { OutputFile };
 
@@ -27,6 +35,8 @@ export type BackendOptions = {
   readonly stem: string;
   /** `library` exports functions and adds a main program if there is anything to print; `run` writes only that. */
   readonly purpose: "library" | "run";
+  /** C unless given. */
+  readonly target?: Target;
   /** Check the IR after every pass. */
   readonly verify?: boolean;
   /** How many operations are worth threads. Tests lower it, to run small programs in parallel. */
@@ -35,9 +45,9 @@ export type BackendOptions = {
 };
 
 /**
- * The main program, if there is one, is `<stem>_main.c` and links alone. Without arguments it stops at the
+ * The main program, if there is one, is `<stem>_main.c` or `.cu`, and links alone. Without arguments it stops at the
  * first failure. Given a marker as its argument it runs every step, and after each prints a newline and the
- * line `<marker> <status>`, where a status other than 0 is a key of `errors`.
+ * line `<marker> <status>`, where a status other than 0 is a key of `errors`, or is negative and comes from CUDA.
  */
 export type Generated = {
   readonly files: readonly OutputFile[];
@@ -48,12 +58,18 @@ export type Generated = {
   /** The units that the main program runs, in order. */
   readonly steps: readonly Unit[];
   readonly errors: ReadonlyMap<number, Diagnostic>;
+  readonly loops: readonly LoopReport[];
 };
 
 /** Takes the functions of one C file from the flat IR to the scheduled one. */
 class Translation {
   /** Each comes after those that it calls. */
-  readonly functions: imp.Procedure[] = [];
+  functions: readonly imp.Procedure[] = [];
+  readonly loops: LoopReport[] = [];
+  private readonly lowered: imp.Procedure[] = [];
+  private readonly shapes = new Map<imp.Procedure, Shapes<imp.Procedure>>();
+  /** Every failure of the program before any pass, in an order that no target affects. */
+  private readonly possibleFailures: readonly Failure[];
   readonly units: Unit[] = [];
   private readonly globals: Globals = new Map();
   private readonly waiting = new Map<flat.Callee, flat.Procedure>();
@@ -63,6 +79,8 @@ class Translation {
     private readonly options: BackendOptions,
     failures: Map<Unit, Diagnostic>,
   ) {
+    const roots = outcomes.flatMap((outcome) => (outcome.kind === "function" ? [outcome.fn] : []));
+    this.possibleFailures = [...roots, ...callees].flatMap(failuresOf);
     for (const fn of callees) if (fn.role.kind === "callee") this.waiting.set(fn.role.callee, fn);
     for (const outcome of outcomes) {
       if (outcome.kind === "failure") failures.set(outcome.unit, outcome.diagnostic);
@@ -84,18 +102,47 @@ class Translation {
     return fn;
   }
 
-  private translate(fn: flat.Procedure): void {
-    const verify = this.options.verify ?? false;
-    checkName(fn);
-    const optimised = this.stage("optimised", FLAT, optimise(this.stage("flat", FLAT, fn), verify));
+  /** Translates the functions that it calls first. */
+  private lower(optimised: flat.Procedure): imp.Procedure {
     for (const { expr } of allBindings(optimised.body.bindings)) {
       const callee = expr.kind === "call" ? this.waiting.get(expr.callee) : undefined;
       if (callee) this.translate(callee);
     }
-    const lowered = this.stage("imperative", IMPERATIVE, lower(optimised, this.globals));
-    this.functions.push(this.stage("scheduled", IMPERATIVE, schedule(lowered, verify, this.options.threadThreshold)));
+    return lower(optimised, this.globals);
+  }
+
+  private translate(fn: flat.Procedure): void {
+    const { verify = false, target = "c", threadThreshold } = this.options;
+    checkName(fn);
+    const optimised = this.stage("optimised", FLAT, optimise(this.stage("flat", FLAT, fn), verify, target));
+    const lowered = this.stage("imperative", IMPERATIVE, this.lower(optimised));
+    if (target === "c") {
+      const scheduled = this.stage("scheduled", IMPERATIVE, schedule(lowered, verify, threadThreshold));
+      this.functions = [...this.functions, scheduled];
+      this.loops.push(...explainOpenMP(lowered, scheduled));
+    } else if (fn.role.kind === "export") {
+      const { ranks, sizes } = shapesOf(fn);
+      this.shapes.set(lowered, { ranks, sizes: this.lower(optimise(sizes, verify, target)) });
+    }
+    this.lowered.push(lowered);
     if (fn.role.kind === "callee") this.waiting.delete(fn.role.callee);
   }
+
+  /** CUDA schedules the whole file at once, since where a table lives depends on every function that sees it. */
+  print(errorFunction: string): PrintedUnit {
+    const { source, target = "c", verify = false } = this.options;
+    const file = new CFile(basename(source.name), this.possibleFailures);
+    if (target === "c") return printCUnit(this.functions, file, errorFunction);
+    const { functions, reports } = scheduleForCuda(this.lowered, this.shapes, verify);
+    this.functions = functions.map((fn) => this.stage("scheduled", IMPERATIVE, fn));
+    this.loops.push(...reports);
+    return printCudaUnit(functions, file, errorFunction);
+  }
+}
+
+function failuresOf({ body, span }: flat.Procedure): Failure[] {
+  const checks = allBindings(body.bindings).flatMap(({ expr }) => (expr.kind === "check" ? [expr.failure] : []));
+  return [...checks, outOfMemoryIn(span)];
 }
 
 function checkName({ role, span }: flat.Procedure): void {
@@ -108,9 +155,9 @@ function checkName({ role, span }: flat.Procedure): void {
   }
 }
 
-export function generateC(program: Program, options: BackendOptions): Generated {
+export function generate(program: Program, options: BackendOptions): Generated {
   const { stem, purpose } = options;
-  const source = basename(options.source.name);
+  const loops: LoopReport[] = [];
   const failures = new Map<Unit, Diagnostic>();
   const files: OutputFile[] = [];
   const skipped: { name: string; reason: string }[] = [];
@@ -124,16 +171,20 @@ export function generateC(program: Program, options: BackendOptions): Generated 
         outcome.kind === "skipped" ? [{ name: outcome.name, reason: outcome.reason }] : [],
       ),
     );
-    files.push(...emitLibrary(new Translation(simplified, options, failures).functions, source, stem).files);
+    const library = new Translation(simplified, options, failures);
+    files.push(...emitLibrary(library.print(`${prefixOf(stem)}_error_message`), stem).files);
+    loops.push(...library.loops);
   }
   const prints = program.units.some(({ declarations }) => declarations.some(({ kind }) => kind === "print"));
   const main = purpose === "run" || prints ? new Translation(simplifyMain(program), options, failures) : undefined;
-  if (main === undefined || main.units.length === 0) return { files, failures, skipped, steps: [], errors: new Map() };
-  const emitted = emitMain(main.functions, source, stem);
+  if (main === undefined || main.units.length === 0)
+    return { files, failures, skipped, steps: [], errors: new Map(), loops };
+  const printed = main.print("error_message");
+  const emitted = emitMain(main.functions, printed, stem);
   files.push(...emitted.files.filter(({ name }) => !files.some((file) => file.name === name)));
   const errors = emitted.errors.map(({ code, failure: { message, span } }): [number, Diagnostic] => [
     code,
     { code: "runtime", message, span, notes: [] },
   ]);
-  return { files, failures, skipped, steps: main.units, errors: new Map(errors) };
+  return { files, failures, skipped, steps: main.units, errors: new Map(errors), loops: [...loops, ...main.loops] };
 }

@@ -1,16 +1,19 @@
 // Source text to C files and diagnostics, with no input or output of its own.
 import path from "node:path";
-import { type BackendOptions, type Generated, generateC } from "./backend.js";
+import { type BackendOptions, type Generated, generate } from "./backend.js";
 import { type CheckOptions, checkSource, errorsOf, programOf } from "./frontend.js";
 import { type Diagnostic, diagnosticOf } from "./support/diagnostic.js";
 import type { SourceFile } from "./support/source.js";
+import type { Target } from "./support/target.js";
 import type { CheckedBlock } from "./types/check.js";
 
-export type CompileOptions = CheckOptions & Partial<Pick<BackendOptions, "purpose" | "dump" | "threadThreshold">>;
+export type CompileOptions = CheckOptions &
+  Partial<Pick<BackendOptions, "purpose" | "target" | "dump" | "threadThreshold">>;
 
 export type Compilation = {
   readonly source: SourceFile;
   readonly stem: string;
+  readonly target: Target;
   /** A block that the back end refused has its diagnostic here too. */
   readonly blocks: readonly CheckedBlock[];
   /** The code for the blocks that have no error. */
@@ -21,21 +24,29 @@ export type Compilation = {
   readonly diagnostics: readonly Diagnostic[];
 };
 
-const NOTHING: Generated = { files: [], failures: new Map(), skipped: [], steps: [], errors: new Map() };
+const NOTHING: Generated = { files: [], failures: new Map(), skipped: [], steps: [], errors: new Map(), loops: [] };
 
 export function compileSource(source: SourceFile, options: CompileOptions = {}): Compilation {
-  const { purpose = "library", verify, dump, threadThreshold } = options;
+  const { purpose = "library", target = "c", verify, dump, threadThreshold } = options;
   const stem = path.parse(source.name).name;
   const checked = checkSource(source, options);
   try {
-    const generated = generateC(programOf(checked), { source, stem, purpose, verify, dump, threadThreshold });
+    const generated = generate(programOf(checked), { source, stem, purpose, target, verify, dump, threadThreshold });
     const blocks = checked.map((block) => {
       const diagnostic = block.unit && generated.failures.get(block.unit);
       return diagnostic === undefined ? block : { ...block, diagnostic };
     });
-    return { source, stem, blocks, generated, diagnostics: errorsOf(blocks) };
+    return { source, stem, target, blocks, generated, diagnostics: errorsOf(blocks) };
   } catch (thrown) {
     const fault = diagnosticOf(thrown, { file: source, start: 0, end: 0 });
-    return { source, stem, blocks: checked, generated: NOTHING, fault, diagnostics: [...errorsOf(checked), fault] };
+    return {
+      source,
+      stem,
+      target,
+      blocks: checked,
+      generated: NOTHING,
+      fault,
+      diagnostics: [...errorsOf(checked), fault],
+    };
   }
 }

@@ -5,14 +5,17 @@ import type { ErrorCode } from "./support/diagnostic.js";
 import { decodeText } from "./support/encoding.js";
 import { renderDiagnostic } from "./support/render.js";
 import { positionOf } from "./support/source.js";
+import { TARGETS, type Target } from "./support/target.js";
 
-export type { ErrorCode, OutputFile };
+export type { ErrorCode, OutputFile, Target };
 
 export type Options = {
   /** Names the source in messages, and gives the output files their stem; `main.dx` unless given. */
   readonly fileName?: string;
   /** The width of `Float`; 32 unless given. */
   readonly float?: 32 | 64;
+  /** `c` unless given. */
+  readonly target?: Target;
 };
 
 export type Problem = {
@@ -34,11 +37,15 @@ export type Result = {
   readonly skipped: readonly { readonly name: string; readonly reason: string }[];
 };
 
-/** Compiles Dex, as text or as a file's bytes, to C. It writes nothing, and a faulty program does not make it throw. */
-export function compile(source: string | Uint8Array, { fileName = "main.dx", float = 32 }: Options = {}): Result {
+/** Compiles Dex, as text or as a file's bytes, to C or CUDA. It writes nothing, and a faulty program does not make it throw. */
+export function compile(
+  source: string | Uint8Array,
+  { fileName = "main.dx", float = 32, target = "c" }: Options = {},
+): Result {
   if (float !== 32 && float !== 64) throw new RangeError(`float must be 32 or 64, not ${JSON.stringify(float)}`);
+  if (!TARGETS.includes(target)) throw new RangeError(`target must be "c" or "cuda", not ${JSON.stringify(target)}`);
   const { text } = decodeText(typeof source === "string" ? Buffer.from(source) : source);
-  const { generated, diagnostics } = compileSource({ name: fileName, text, library: false }, { float });
+  const { generated, diagnostics } = compileSource({ name: fileName, text, library: false }, { float, target });
   const errors = diagnostics.map(
     (diagnostic): Problem => ({
       code: diagnostic.code,

@@ -3,6 +3,7 @@ import yargs from "yargs";
 import type { BackendStage } from "../backend.js";
 import { defined } from "../support/assert.js";
 import { SetupError } from "../support/setup-error.js";
+import { TARGETS, type Target } from "../support/target.js";
 
 export type Stage = "syntax" | "core" | BackendStage;
 
@@ -17,10 +18,18 @@ const STAGES: Readonly<Record<Stage, null>> = {
 };
 
 type Common = { readonly float: 32 | 64 };
-export type CompileCall = Common & { readonly file: string; readonly output?: string; readonly emit?: Stage };
+/** What a program is built for and run on. */
+type Machine = { readonly target: Target; readonly emulate: boolean };
+export type CompileCall = Common & {
+  readonly file: string;
+  readonly target: Target;
+  readonly output?: string;
+  readonly emit?: Stage;
+  readonly explain: boolean;
+};
 export type CheckCall = Common & { readonly files: readonly string[] };
-export type RunCall = Common & { readonly file: string; readonly transcript: boolean };
-export type TestCall = Common & { readonly files: readonly string[]; readonly update: boolean };
+export type RunCall = Common & Machine & { readonly file: string; readonly transcript: boolean };
+export type TestCall = Common & Machine & { readonly files: readonly string[]; readonly update: boolean };
 
 export type Call =
   /** `--help` or `--version`. */
@@ -32,6 +41,20 @@ export type Call =
 
 const FILE = { type: "string", describe: "A Dex source file" } as const;
 const FILES = { type: "string", array: true, describe: "Dex source files" } as const;
+
+const TARGET = {
+  choices: TARGETS,
+  default: "c",
+  requiresArg: true,
+  coerce: last<Target>,
+  describe: "C with OpenMP, or CUDA",
+} as const;
+const EMULATE = { type: "boolean", describe: "With --target cuda, run the CUDA code on the CPU" } as const;
+
+function machine(target: Target = "c", emulate = false): Machine {
+  if (emulate && target !== "cuda") throw wrongCall("--emulate runs CUDA code, so it needs --target cuda");
+  return { target, emulate };
+}
 
 function wrongCall(message: string): SetupError {
   return new SetupError(`${message}\nRun \`dex2c --help\` for the commands and options.`);
@@ -60,7 +83,7 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
     .scriptName("dex2c")
     .locale("en")
     .parserConfiguration({ "dot-notation": false, "boolean-negation": false, "parse-positional-numbers": false })
-    .usage("Compiles Dex to readable, parallel C.")
+    .usage("Compiles Dex to readable, parallel C or CUDA.")
     .option("float", {
       choices: [32, 64] as const,
       default: 32 as const,
@@ -70,10 +93,12 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
     })
     .command(
       "$0 [file]",
-      "Compile to C, in the folder that -o names",
+      "Compile to C or CUDA, in the folder that -o names",
       (command) =>
         command
           .positional("file", FILE)
+          .option("target", TARGET)
+          .option("explain", { type: "boolean", describe: "Say how each loop runs, and why" })
           .option("output", {
             alias: "o",
             type: "string",
@@ -87,23 +112,23 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
             coerce: last<Stage>,
             describe: "Print the program at this stage",
           }),
-      ({ file, output, emit, float = 32 }) => {
-        call = { command: "compile", file: required(file), output, emit, float };
-        if (output === "" || (output === undefined && emit === undefined)) {
+      ({ file, output, emit, explain = false, target = "c", float = 32 }) => {
+        call = { command: "compile", file: required(file), output, emit, explain, target, float };
+        if (output === "" || (output === undefined && emit === undefined && !explain)) {
           throw wrongCall(`name a folder for the C files (\`dex2c ${file} -o out/\`), or use \`dex2c run ${file}\``);
         }
       },
     )
     .command(
       "run [file]",
-      "Compile with $CC, run, and print the results",
+      "Compile with $CC or nvcc, run, and print the results",
       (command) =>
-        command.positional("file", FILE).option("transcript", {
+        command.positional("file", FILE).option("target", TARGET).option("emulate", EMULATE).option("transcript", {
           type: "boolean",
           describe: "Print the source with each result under its block, going on after errors",
         }),
-      ({ file, transcript = false, float = 32 }) => {
-        call = { command: "run", file: required(file), transcript, float };
+      ({ file, transcript = false, target, emulate, float = 32 }) => {
+        call = { command: "run", file: required(file), transcript, float, ...machine(target, emulate) };
       },
     )
     .command(
@@ -112,9 +137,11 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
       (command) =>
         command
           .positional("files", FILES)
+          .option("target", TARGET)
+          .option("emulate", EMULATE)
           .option("update", { type: "boolean", describe: "Rewrite the lines that differ" }),
-      ({ files, update = false, float = 32 }) => {
-        call = { command: "test", files: required(files), update, float };
+      ({ files, update = false, target, emulate, float = 32 }) => {
+        call = { command: "test", files: required(files), update, float, ...machine(target, emulate) };
       },
     )
     .command(

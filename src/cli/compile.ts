@@ -1,3 +1,4 @@
+import { renderReports } from "../explain/report.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import type { SourceFile } from "../support/source.js";
 import type { CompileCall } from "./arguments.js";
@@ -22,20 +23,21 @@ async function emitCore(source: SourceFile, float: 32 | 64): Promise<readonly Di
   return errorsOf(blocks);
 }
 
-export async function compileFile({ file, output, emit, float }: CompileCall): Promise<Status> {
+export async function compileFile({ file, output, emit, explain, target, float }: CompileCall): Promise<Status> {
   const { source } = readInput(file);
   const isEarly = emit === "syntax" || emit === "core";
   if (isEarly) {
     const diagnostics = await (emit === "syntax" ? emitSyntax(source) : emitCore(source, float));
-    if (output === undefined) return report(diagnostics);
+    if (output === undefined && !explain) return report(diagnostics);
   }
 
   const { compileSource } = await import("../compile.js");
   const dump = emit === undefined || isEarly ? undefined : { stage: emit, write: print };
-  const { stem, generated, diagnostics } = compileSource(source, { float, dump });
+  const { stem, generated, diagnostics } = compileSource(source, { float, target, dump });
+  if (explain && diagnostics.length === 0) print(renderReports(generated.loops));
   if (diagnostics.length > 0 || output === undefined) return report(diagnostics);
 
-  writeOutput(output, stem, generated.files);
+  writeOutput(output, stem, target, generated.files);
   for (const { name, reason } of generated.skipped) process.stderr.write(`${file}: skipped \`${name}\`: ${reason}\n`);
   return Status.ok;
 }

@@ -4,6 +4,7 @@ import fs from "node:fs";
 import path from "node:path";
 import type { OutputFile } from "../backend.js";
 import { attempt, SetupError } from "../support/setup-error.js";
+import { EXTENSIONS, type Target } from "../support/target.js";
 
 export type Replacement = { readonly file: string; readonly bytes: Uint8Array };
 
@@ -37,12 +38,12 @@ function isGenerated(content: Buffer | undefined): boolean {
 }
 
 /** Brings `folder` up to date with `files`. Those that are unchanged keep their times, so that nothing is rebuilt. */
-export function writeOutput(folder: string, stem: string, files: readonly OutputFile[]): void {
+export function writeOutput(folder: string, stem: string, target: Target, files: readonly OutputFile[]): void {
   if (fs.existsSync(folder) && !fs.statSync(folder).isDirectory()) {
     throw new SetupError(`cannot write into ${folder}: it is not a folder`);
   }
   // `a_main.dx` compiles to `a_main.c` as well, and only it has a header of that name.
-  const main = path.join(folder, `${stem}_main.c`);
+  const main = path.join(folder, `${stem}_main${EXTENSIONS[target]}`);
   const mainIsTaken = isGenerated(contentOf(path.join(folder, `${stem}_main.h`)));
 
   const changed = files.flatMap(({ name, text }): Replacement[] => {

@@ -6,13 +6,13 @@ import type { RunCall } from "./arguments.js";
 import { readInput } from "./input.js";
 import { report, Status } from "./report.js";
 
-export async function runFile({ file, transcript, float }: RunCall): Promise<Status> {
+export async function runFile({ file, transcript, float, target, emulate }: RunCall): Promise<Status> {
   const { source } = readInput(file);
-  const compilation = compileSource(source, { float, purpose: "run" });
+  const compilation = compileSource(source, { float, target, purpose: "run" });
   if (!transcript && compilation.diagnostics.length > 0) return report(compilation.diagnostics);
 
   const stream = transcript ? undefined : (bytes: Uint8Array): void => void process.stdout.write(bytes);
-  const { results, fault, stderr } = await buildAndRun(compilation, { stream });
+  const { results, fault, stderr } = await buildAndRun(compilation, { stream, emulate });
   if (transcript) process.stdout.write(transcriptOf(source, results));
   if (stderr !== "") process.stderr.write(`${stderr}\n`);
 

@@ -15,9 +15,11 @@ export function testFiles(call: TestCall): Promise<Status> {
   return forEachFile(call.files, (file) => testFile(file, call));
 }
 
-async function testFile(file: string, { update, float }: TestCall): Promise<Status> {
+async function testFile(file: string, { update, float, target, emulate }: TestCall): Promise<Status> {
   const input = readInput(file);
-  const { results, fault, stderr } = await buildAndRun(compileSource(input.source, { float, purpose: "run" }));
+  const { results, fault, stderr } = await buildAndRun(compileSource(input.source, { float, target, purpose: "run" }), {
+    emulate,
+  });
   if (stderr !== "") process.stderr.write(`${stderr}\n`);
   if (fault !== undefined) return report([fault]);
 

@@ -34,15 +34,30 @@ export class CFile {
   readonly conventions = new Map<Callee, Convention>();
   readonly foreign = new ForeignFunctions();
 
-  constructor(private readonly sourceName: string) {}
+  private readonly codes = new Map<string, number>();
 
-  errorName(failure: Failure): string {
+  /** `failures` are numbered first, whether or not the code keeps them, so that all targets agree on their codes. */
+  constructor(
+    readonly sourceName: string,
+    failures: readonly Failure[],
+  ) {
+    for (const failure of failures) this.identify(failure);
+  }
+
+  private identify(failure: Failure): { key: string; place: string; line: number; code: number } {
     const { line, column } = positionOf(failure.span);
     const place = `${this.sourceName}:${line}:${column}`;
     const key = `${place} ${failure.message}`;
+    const code = this.codes.get(key) ?? this.codes.size + 1;
+    this.codes.set(key, code);
+    return { key, place, line, code };
+  }
+
+  errorName(failure: Failure): string {
+    const { key, place, line, code } = this.identify(failure);
     const error = this.errors.get(key) ?? {
       name: this.names.fresh(`${ERROR_NAMES[failure.kind]}_AT_LINE_${line}`),
-      code: this.errors.size + 1,
+      code,
       place,
       failure,
     };

@@ -17,7 +17,7 @@ import { render } from "./templates.js";
 import { C_TYPES, cString } from "./text.js";
 
 /** The parallel loop around a statement. `depth` counts the loops in between, or is negative above the last collapsed loop. */
-type Region = { readonly status: string; readonly depth: number; readonly label: () => string };
+export type Region = { readonly status: string; readonly depth: number; readonly label: () => string };
 
 type Of<K extends Statement["kind"]> = Extract<Statement, { kind: K }>;
 
@@ -57,17 +57,17 @@ export function declaration(variable: Variable, name: string, qualifier = ""): s
 export class StatementPrinter {
   private readonly names = new Map<Variable, string>();
   private readonly expressions = new ExpressionPrinter((variable) => this.nameOf(variable));
-  private readonly print = this.expressions.print;
+  protected readonly print = this.expressions.print;
   /** Labels belong to the whole function. */
-  private readonly labels = new NameScope(new NameScope());
+  protected readonly labels = new NameScope(new NameScope());
   private scope: NameScope;
-  private hasHeap = false;
+  protected hasHeap = false;
 
   /** An exported function `ownsHeap`, and must free it on failure; any other uses its caller's. */
   constructor(
-    private readonly file: CFile,
-    private readonly outOfMemory: Failure,
-    private readonly ownsHeap: boolean,
+    protected readonly file: CFile,
+    protected readonly outOfMemory: Failure,
+    protected readonly ownsHeap: boolean,
   ) {
     this.scope = new NameScope(file.names);
     this.scope.claim("heap");
@@ -88,7 +88,11 @@ export class StatementPrinter {
     if (start < 0) return this.block(statements);
     const before = this.sequence(statements.slice(0, start), undefined);
     this.hasHeap = true;
-    return [...before, "dex_heap heap = {NULL, 0};", ...this.sequence(statements.slice(start), undefined)].join("\n");
+    return [...before, this.declareHeap(), ...this.sequence(statements.slice(start), undefined)].join("\n");
+  }
+
+  protected declareHeap(): string {
+    return "dex_heap heap = {NULL, 0};";
   }
 
   private block(statements: readonly Statement[], region?: Region): string {
@@ -104,7 +108,7 @@ export class StatementPrinter {
     });
   }
 
-  private get heap(): string {
+  protected get heap(): string {
     return this.ownsHeap ? "&heap" : "heap";
   }
 
@@ -116,9 +120,13 @@ export class StatementPrinter {
     return built;
   }
 
-  private leave(code: string, region: Region | undefined): string {
+  protected leave(code: string, region: Region | undefined): string {
     if (region === undefined) return this.hasHeap ? `return dex_abandon(&heap, ${code});` : `return ${code};`;
-    return `${region.status} = ${code};\n${region.depth === 0 ? "continue" : `goto ${region.label()}`};`;
+    return `${region.status} = ${code};\n${this.skip(region)}`;
+  }
+
+  protected skip(region: Region): string {
+    return region.depth === 0 ? "continue;" : `goto ${region.label()};`;
   }
 
   /** A short `if` takes one line. */
@@ -128,7 +136,7 @@ export class StatementPrinter {
       : `if (${condition}) ${body}`;
   }
 
-  private statement(statement: Statement, region: Region | undefined): string {
+  protected statement(statement: Statement, region: Region | undefined): string {
     const { print } = this;
     switch (statement.kind) {
       case "define": {
@@ -217,7 +225,7 @@ export class StatementPrinter {
     return `${this.print(place)} = ${this.print(prim(op, place, value))};`;
   }
 
-  private allocate(
+  protected allocate(
     { variable, count, storage }: Of<"allocate">,
     region: Region | undefined,
     receiver?: Variable,
@@ -235,7 +243,7 @@ export class StatementPrinter {
     return this.guard(`!${success}`, this.leave(this.file.errorName(this.outOfMemory), region));
   }
 
-  private call({ callee, args }: Of<"call">, region: Region | undefined): string {
+  protected call({ callee, args }: Of<"call">, region: Region | undefined): string {
     const { name, fails, usesHeap } = this.file.conventionOf(callee);
     const call = `${name}(${[...(usesHeap ? [this.heap] : []), ...args.map(this.print)].join(", ")})`;
     if (!fails) return `${call};`;
@@ -262,19 +270,19 @@ export class StatementPrinter {
     return render("ordered", { body: text, label });
   }
 
-  private head({ index: counter, start, end, reverse }: For): string {
+  private head({ index: counter, start, end, step: stride, reverse }: For): string {
     const [last, step] = end.kind === "prim" && end.op === "add" ? end.args : [];
     const test =
       last && step && integerOf(step) === 1n ? prim("le", read(counter), last) : prim("lt", read(counter), end);
     const letter = counter.hint.source <= NameSource.library && counter.hint.text.length <= 1;
     const name = this.bind(counter, letter ? INDEX_NAMES.find((item) => !this.scope.has(item)) : undefined);
     if (reverse) return `for (int64_t ${name} = ${this.print(prim("sub", end, index(1)))}; ${name} >= 0; ${name}--)`;
-    return `for (int64_t ${name} = ${this.print(start)}; ${this.print(test)}; ${name}++)`;
+    return `for (int64_t ${name} = ${this.print(start)}; ${this.print(test)}; ${name}${stride && integerOf(stride) !== 1n ? ` += ${this.print(stride)}` : "++"})`;
   }
 
   /** `jump.label` is set while the body is printed, if something in it leaves that way. */
-  private loop(loop: For, region: Region | undefined, jump: { label?: string } = {}, status?: string): string {
-    const pragma = loop.pragma && this.pragma(loop, loop.pragma, status);
+  protected loop(loop: For, region: Region | undefined, jump: { label?: string } = {}, status?: string): string {
+    const pragma = this.directive(loop, status);
     return this.nested(() => {
       const head = this.head(loop);
       const isCollapsed = region !== undefined && region.depth < 0;
@@ -307,6 +315,11 @@ export class StatementPrinter {
       status,
     );
     return status ? `int ${status} = 0;\n${text}\n${this.guard(status, this.leave(status, undefined))}` : text;
+  }
+
+  /** The line that goes before a loop. */
+  protected directive(loop: For, status?: string): string | undefined {
+    return loop.pragma && this.pragma(loop, loop.pragma, status);
   }
 
   private pragma(loop: For, { threads, simd, reductions }: Pragma, status: string | undefined): string {

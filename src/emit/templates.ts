@@ -1,7 +1,14 @@
 import { readFileSync } from "node:fs";
 import Handlebars from "handlebars";
 
-type TemplateName = "header" | "source" | "function" | "loop" | "branch" | "ordered";
+type TemplateName =
+  | "header"
+  | "source"
+  | "function"
+  | "loop"
+  | "branch"
+  | "ordered"
+  | `cuda/${"function" | "kernel" | "launch" | "allocation"}`;
 
 const engine = Handlebars.create();
 engine.registerHelper("indent", (text: string): string => text.replace(/^(?=.)/gm, "  "));

@@ -53,15 +53,22 @@ export function commentText(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}\s]+/gu, " ").replace(/\*(?=\/)|\/(?=\*)|\?(?=\?)/g, "$& ");
 }
 
+/** For a comment that starts a line. */
+export const wrapComment = (text: string): string =>
+  commentText(text).replace(new RegExp(`(?=.{${WIDTH - 5}})(.{1,${WIDTH - 6}}) `, "g"), "$1\n * ");
+
 /** The loosest operators are the best places to break. */
-const BREAKS = [/^, /, /^ [+*]?= /, /^ [?:] /, /^ (\|\||&&) /, /^ (==|!=|<=?|>=?) /, /^ [-+|^&] /, /^ [*/%] /];
+const BREAKS = [/^[,;] /, /^ [+*]?= /, /^ [?:] /, /^ (\|\||&&) /, /^ (==|!=|<=?|>=?) /, /^ [-+|^&] /, /^ [*/%] /];
+
+/** The one string that a line may be broken after. */
+const C_LINKAGE = 'extern "C"';
 
 function bestBreak(line: string, start: number): number | undefined {
   let best: { position: number; cost: number } | undefined;
   let depth = 0;
   for (let position = start; position < Math.min(line.length, WIDTH); position++) {
     const character = line.charAt(position);
-    if (character === '"') break;
+    if (character === '"' && position >= (line.startsWith(C_LINKAGE) ? C_LINKAGE.length : 0)) break;
     depth += "([".includes(character) ? 1 : ")]".includes(character) ? -1 : 0;
     const level = BREAKS.findIndex((pattern) => pattern.test(line.slice(position, position + 4)));
     // Breaking after `=` comes second to any other break outside brackets.

@@ -40,12 +40,8 @@ export type Expr =
     }
   /** The table in a box. */
   | { readonly kind: "unbox"; readonly scalar: Scalar; readonly box: Expr; readonly writable?: boolean }
-  /** A size that the OpenMP runtime header works out. */
-  | {
-      readonly kind: "partition";
-      readonly name: "parts" | "afford_copies" | "part_start" | "chunk";
-      readonly args: readonly Expr[];
-    };
+  /** A size that the function `dex_<name>` of the target's runtime works out. */
+  | { readonly kind: "partition"; readonly name: string; readonly args: readonly Expr[] };
 
 /** References that different iterations may update at the same place, and what it takes to keep them apart. */
 export type Accumulator = {
@@ -80,6 +76,8 @@ export type For = {
   readonly index: Variable;
   readonly start: Expr;
   readonly end: Expr;
+  /** 1 unless a scheduler sets it. */
+  readonly step?: Expr | undefined;
   readonly reverse: boolean;
   readonly body: readonly Statement[];
   /** Before scheduling, present if iterations affect each other only through these accumulators. */
@@ -96,12 +94,12 @@ export type Statement =
   | { readonly kind: "assign"; readonly place: Place; readonly value: Expr }
   /** On a box it adds the tables inside, which may allocate. */
   | { readonly kind: "update"; readonly place: Place; readonly op: ReductionOp; readonly value: Expr }
-  /** `boxed` memory may outlive its block, so it is never reused. */
+  /** `boxed` memory may outlive its block, so it is never reused. `device` and `shared` memory are CUDA's. */
   | {
       readonly kind: "allocate";
       readonly variable: Variable;
       readonly count: Expr;
-      readonly storage: "stack" | "heap" | "boxed";
+      readonly storage: "stack" | "heap" | "boxed" | "device" | "shared";
     }
   /** Makes room for `count` elements in a box that nothing else shares, keeping its contents. */
   | { readonly kind: "grow"; readonly box: Variable; readonly scalar: Scalar; readonly count: Expr }

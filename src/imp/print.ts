@@ -47,9 +47,10 @@ export function printFunction(fn: Procedure): string {
   function lines(statement: Statement): string[] {
     switch (statement.kind) {
       case "for": {
-        const { index, start, end, reverse, body } = statement;
+        const { index, start, end, step, reverse, body } = statement;
+        const stride = step ? ` by ${expression(step)}` : "";
         return [
-          `${reverse ? "rof" : "for"} ${label(index)} in ${expression(start)} ..< ${expression(end)}${remarks(statement)}`,
+          `${reverse ? "rof" : "for"} ${label(index)} in ${expression(start)} ..< ${expression(end)}${stride}${remarks(statement)}`,
           ...block(body),
         ];
       }

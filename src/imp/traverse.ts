@@ -20,25 +20,43 @@ function substitutePlace(place: Place, substitution: Substitution): Place {
   return { ...pointer.place, offset: plus(pointer.place.offset, offset) };
 }
 
-/** The one place that knows where an expression's children are. */
-export function substitute(expr: Expr, substitution: Substitution): Expr {
-  switch (expr.kind) {
+/** The one place that knows where an expression's operands are. A place whose address is taken is not one. */
+export function mapOperands<E extends Expr>(expr: E, map: (operand: Expr) => Expr): E {
+  const node: Expr = expr;
+  switch (node.kind) {
     case "literal":
-      return expr;
     case "variable":
-      return substitution(expr.variable) ?? expr;
+      return expr;
     case "element":
-      return substitutePlace(expr, substitution);
+      return { ...expr, offset: map(node.offset) };
     case "address":
-      return { ...expr, place: substitutePlace(expr.place, substitution) };
+      return { ...expr, place: mapOperands(node.place, map) };
     case "unbox":
-      return { ...expr, box: substitute(expr.box, substitution) };
+      return { ...expr, box: map(node.box) };
     case "prim":
     case "partition":
-      return { ...expr, args: expr.args.map((arg) => substitute(arg, substitution)) };
+      return { ...expr, args: node.args.map((arg) => map(arg)) };
     default:
-      return unreachable(expr);
+      return unreachable(node);
   }
+}
+
+export function substitute(expr: Expr, substitution: Substitution): Expr {
+  if (expr.kind === "variable") return substitution(expr.variable) ?? expr;
+  if (expr.kind === "element") return substitutePlace(expr, substitution);
+  if (expr.kind === "address") return { ...expr, place: substitutePlace(expr.place, substitution) };
+  return mapOperands(expr, (operand) => substitute(operand, substitution));
+}
+
+/** The expression and its operands at any depth. */
+export function subexpressions(expr: Expr): Expr[] {
+  const found: Expr[] = [];
+  const visit = (part: Expr): Expr => {
+    found.push(part);
+    return mapOperands(part, visit);
+  };
+  visit(expr);
+  return found;
 }
 
 /** With repeats. */
@@ -48,14 +66,21 @@ export function variablesIn(expr: Expr): Variable[] {
   return found;
 }
 
-export type Rewrite = { readonly mention: Substitution; body(body: readonly Statement[]): readonly Statement[] };
+/** `expression` and `place` replace the statement's own, which `mention` otherwise goes through. */
+export type Rewrite = {
+  readonly mention: Substitution;
+  body(body: readonly Statement[]): readonly Statement[];
+  readonly expression?: (expr: Expr) => Expr;
+  readonly place?: (place: Place) => Place;
+};
 
 /**
  * The one place that knows where a statement's children are. The variable that it declares is not a mention,
  * and an accumulator's code is not part of the program until the scheduler uses it.
  */
-export function mapStatement(statement: Statement, { mention, body }: Rewrite): Statement {
-  const expr = (child: Expr): Expr => substitute(child, mention);
+export function mapStatement(statement: Statement, { mention, body, expression, place }: Rewrite): Statement {
+  const expr = expression ?? ((child: Expr): Expr => substitute(child, mention));
+  const target = place ?? ((child: Place): Place => substitutePlace(child, mention));
   const optional = (child: Expr | undefined): Expr | undefined => child && expr(child);
   const pragma = ({ threads, reductions, simd }: Pragma): Pragma => ({
     threads: threads && {
@@ -73,6 +98,7 @@ export function mapStatement(statement: Statement, { mention, body }: Rewrite): 
         ...statement,
         start: expr(statement.start),
         end: expr(statement.end),
+        step: optional(statement.step),
         pragma: statement.pragma && pragma(statement.pragma),
         body: body(statement.body),
       };
@@ -92,7 +118,7 @@ export function mapStatement(statement: Statement, { mention, body }: Rewrite): 
       return { ...statement, value: optional(statement.value) };
     case "assign":
     case "update":
-      return { ...statement, place: substitutePlace(statement.place, mention), value: expr(statement.value) };
+      return { ...statement, place: target(statement.place), value: expr(statement.value) };
     case "allocate":
       return { ...statement, count: expr(statement.count) };
     case "grow":
@@ -127,6 +153,26 @@ export function mapBodies(statement: Statement, body: Rewrite["body"]): Statemen
   return "body" in statement || statement.kind === "if"
     ? mapStatement(statement, { mention: () => undefined, body })
     : statement;
+}
+
+/** Rewrites what the statement itself evaluates, and the place that it writes. Its bodies stay as they are. */
+export function mapExpressions(
+  statement: Statement,
+  expression: (expr: Expr) => Expr,
+  place: (place: Place) => Place,
+): Statement {
+  return mapStatement(statement, { mention: () => undefined, body: (inner) => inner, expression, place });
+}
+
+/** What the statement itself evaluates, the offset of the place that it writes included. */
+export function expressionsOf(statement: Statement): Expr[] {
+  const found: Expr[] = [];
+  const note = (expr: Expr): Expr => {
+    found.push(expr);
+    return expr;
+  };
+  mapExpressions(statement, note, (place) => mapOperands(place, note));
+  return found;
 }
 
 export type Children = { readonly mentions: readonly Variable[]; readonly bodies: readonly (readonly Statement[])[] };
@@ -190,5 +236,7 @@ export function invariantIn(statements: readonly Statement[]): (expr: Expr) => b
 /** Whether the statement itself may take memory from the heap, and so fail. */
 export function allocates(statement: Statement): boolean {
   if (statement.kind === "update") return statement.place.variable.scalar === "box";
-  return statement.kind === "grow" || (statement.kind === "allocate" && statement.storage !== "stack");
+  return (
+    statement.kind === "grow" || (statement.kind === "allocate" && !["stack", "shared"].includes(statement.storage))
+  );
 }

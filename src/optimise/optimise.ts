@@ -2,6 +2,7 @@ import type { Procedure } from "../flat/ir.js";
 import { printFunction } from "../flat/print.js";
 import { verifyFunction } from "../flat/verify.js";
 import { type Ir, type Pass, runPasses } from "../support/passes.js";
+import type { Target } from "../support/target.js";
 import { localiseAccumulators } from "./accumulators.js";
 import { dropDeadCode } from "./dead-code.js";
 import { checkSizesFirst } from "./entry-checks.js";
@@ -40,8 +41,9 @@ function runPhases(original: Procedure, phases: readonly Phase[], cleanUp: Phase
   return fn;
 }
 
-export function optimise(fn: Procedure, verify: boolean): Procedure {
-  const phases = [FUSION, [localiseAccumulators], [interchangeSums, inlineCheapTables]];
+export function optimise(fn: Procedure, verify: boolean, target: Target = "c"): Procedure {
+  // A GPU wants a sum innermost, where its threads keep it in a register.
+  const phases = [FUSION, [localiseAccumulators], [...(target === "c" ? [interchangeSums] : []), inlineCheapTables]];
   return runPasses(FLAT, [checkSizesFirst], runPhases(fn, phases, [rebuild, dropDeadCode], verify), verify);
 }
 

@@ -3,7 +3,9 @@ import type { Compilation } from "../compile.js";
 import type { Unit } from "../core/ir.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { decodeBytes } from "../support/encoding.js";
+import { SetupError } from "../support/setup-error.js";
 import type { Span } from "../support/source.js";
+import { EXTENSIONS } from "../support/target.js";
 import type { SourceBlock } from "../syntax/ast.js";
 import { type Exit, runSteps } from "./process.js";
 import { type BuildOptions, RejectedCode, withExecutable } from "./toolchain.js";
@@ -36,8 +38,10 @@ export type Runner = (options?: RunOptions) => Promise<Run>;
 const OUR_FAULT = "this is a bug in dex2c, not in your program";
 const CRASHES = new Set(["SIGSEGV", "SIGBUS", "SIGILL", "SIGFPE", "SIGABRT", "SIGTRAP"]);
 const QUOTED_LINES = 40;
+/** The exit status of a CUDA program that finds no GPU. */
+const NO_GPU = 2;
 
-/** The compilation's purpose must be `run`. Throws a `SetupError` if there is no working C compiler. */
+/** The compilation's purpose must be `run`. Throws a `SetupError` if there is no working compiler, or no GPU. */
 export function buildAndRun(compilation: Compilation, options: BuildOptions & RunOptions = {}): Promise<Run> {
   return withProgram(compilation, options, (run) => run(options));
 }
@@ -48,17 +52,24 @@ export async function withProgram<T>(
   options: BuildOptions,
   use: (run: Runner) => Promise<T>,
 ): Promise<T> {
-  const { generated, stem, source } = compilation;
+  const { generated, stem, source, target } = compilation;
   const runnerOf = (executable: string | undefined, fault?: Diagnostic): Runner => {
     return (runOptions = {}) => execute({ ...compilation, fault }, executable, runOptions);
   };
   if (generated.steps.length === 0) return use(runnerOf(undefined, compilation.fault));
   try {
-    return await withExecutable(generated.files, `${stem}_main.c`, options, (executable) => use(runnerOf(executable)));
+    return await withExecutable(generated.files, `${stem}_main${EXTENSIONS[target]}`, options, (executable) =>
+      use(runnerOf(executable)),
+    );
   } catch (thrown) {
     if (!(thrown instanceof RejectedCode)) throw thrown;
     const span = { file: source, start: 0, end: 0 };
-    return use(runnerOf(undefined, internal(span, "the C compiler refused the generated code", thrown.message)));
+    return use(
+      runnerOf(
+        undefined,
+        internal(span, `the ${target.toUpperCase()} compiler refused the generated code`, thrown.message),
+      ),
+    );
   }
 }
 
@@ -92,10 +103,7 @@ async function execute(compilation: Compilation, executable: string | undefined,
       finish(status) {
         const step = steps[finished++];
         if (step !== undefined && status !== 0) {
-          failures.set(
-            step,
-            errors.get(status) ?? internal(step.span, `the program gave the unknown status ${status}`),
-          );
+          failures.set(step, errors.get(status) ?? unknownStatus(step.span, status));
           if (stream !== undefined) return false;
         }
         streamTypes();
@@ -104,6 +112,9 @@ async function execute(compilation: Compilation, executable: string | undefined,
     });
   }
 
+  if (compilation.target === "cuda" && exit.status === NO_GPU && finished === 0) {
+    throw new SetupError(`${exit.stderr.trim()}\nWith --emulate, the code runs on the CPU.`);
+  }
   const hasEnded = exit.signal !== undefined || exit.status !== undefined;
   const [interrupted, ...unreached] = hasEnded ? steps.slice(finished) : [];
   const isUnexplained = exit.signal !== undefined || (hasEnded && exit.status !== 0 && failures.size === 0);
@@ -135,6 +146,11 @@ function asLines(text: string): string {
 function internal(span: Span, message: string, said = "", blame = OUR_FAULT): Diagnostic {
   const quoted = said.trim().split("\n").slice(0, QUOTED_LINES).join("\n");
   return { code: "internal", message, span, notes: [...(quoted ? [{ text: quoted }] : []), { text: blame }] };
+}
+
+function unknownStatus(span: Span, status: number): Diagnostic {
+  if (status > 0) return internal(span, `the program gave the unknown status ${status}`);
+  return { code: "runtime", message: `a call of CUDA failed with the error ${-status}`, span, notes: [] };
 }
 
 function abnormalEnd(span: Span, { signal, status, stderr }: Exit): Diagnostic {

@@ -11,6 +11,9 @@ export const IMPERATIVE: Ir<Procedure> = { print: printFunction, verify: verifyF
 
 const TIDYING: readonly Pass<Procedure>[] = [hoistScratch, prune, forwardCopies, nestExpressions, releaseEarly];
 
+/** What every target does to a function once it has chosen how the loops run. */
+export const tidy = (fn: Procedure, verify: boolean): Procedure => runPasses(IMPERATIVE, TIDYING, fn, verify);
+
 export function schedule(fn: Procedure, verify: boolean, threshold = THREAD_THRESHOLD): Procedure {
   const assignThreads: Pass<Procedure> = (lowered) => scheduleForOpenMP(lowered, threshold);
   return runPasses(IMPERATIVE, [assignThreads, ...TIDYING], fn, verify);

@@ -36,7 +36,7 @@ const mayPoint = (variable: Variable | undefined): variable is Variable =>
   variable !== undefined && (variable.form !== "value" || variable.scalar === "box");
 
 /** Groups the variables that may point into the same memory, and gives each one's representative. */
-function aliasGroups(statements: readonly Statement[]): (variable: Variable) => Variable {
+export function aliasGroups(statements: readonly Statement[]): (variable: Variable) => Variable {
   const parents = new Map<Variable, Variable>();
   const find = (variable: Variable): Variable => {
     let root = variable;

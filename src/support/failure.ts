@@ -6,3 +6,6 @@ export type Failure = {
   readonly message: string;
   readonly span: Span;
 };
+
+/** All the allocations of a function fail with the one code. */
+export const outOfMemoryIn = (span: Span): Failure => ({ kind: "memory", message: "out of memory", span });

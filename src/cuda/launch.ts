@@ -1,0 +1,173 @@
+// Turns code into a kernel and its launch, and gives threads their scratch.
+import { index, plus, prim, read, times, when } from "../imp/build.js";
+import type { Expr, Statement, Variable } from "../imp/ir.js";
+import { freshen } from "../imp/rename.js";
+import {
+  allStatements,
+  expressionsOf,
+  mapBodies,
+  mapExpressions,
+  mapOperands,
+  subexpressions,
+} from "../imp/traverse.js";
+import { defined } from "../support/assert.js";
+import { positionOf, type Span } from "../support/source.js";
+import { assignedIn, freeIn, isPointer, mayFailIn, type Of, Scope, sourcesOf } from "./analysis.js";
+import {
+  allocate,
+  assign,
+  bytesOf,
+  declare,
+  define,
+  element,
+  intrinsic,
+  named,
+  partOf,
+  poolOf,
+  product,
+  relative,
+  release,
+} from "./code.js";
+import type { Context } from "./context.js";
+
+export type KernelPlan = {
+  readonly span: Span | undefined;
+  readonly summary: string;
+  /** Tells it from the other kernels of its line. */
+  readonly kind: string;
+  readonly shape: Expr;
+  readonly body: readonly Statement[];
+};
+
+export function launch(
+  context: Context,
+  { span = context.owner.span, summary, kind, shape, body }: KernelPlan,
+): Statement {
+  const callee = {
+    name: [context.owner.name, kind, "line", positionOf(span).line].filter(Boolean).join("_"),
+    fails: mayFailIn(body),
+  };
+  const kernel = context.addKernel({
+    role: { kind: "callee", callee },
+    space: "kernel",
+    summary,
+    results: [],
+    body: context.callIn("device", freshen(body)),
+    span,
+  });
+  return { kind: "call", callee, args: [shape, ...kernel.arguments.map(read)] };
+}
+
+export type Scratch = {
+  /** What one thread needs. */
+  readonly bytes: Expr;
+  readonly before: readonly Statement[];
+  readonly body: readonly Statement[];
+  readonly after: readonly Statement[];
+};
+
+export const scratchIn = (statements: readonly Statement[]): Of<"allocate">[] =>
+  allStatements(statements).filter(
+    (item): item is Of<"allocate"> => item.kind === "allocate" && item.storage === "heap",
+  );
+
+/** The tables that the code reaches other than element by element. */
+function escaping(statements: readonly Statement[]): Set<Variable> {
+  return new Set(allStatements(statements).flatMap(expressionsOf).flatMap(subexpressions).flatMap(sourcesOf));
+}
+
+/**
+ * Replaces the allocations in `body` by shares of tables that the host allocates for `workers` threads. The shares
+ * are interleaved where they can be, so that neighbouring threads touch neighbouring memory.
+ */
+export function shareScratch(body: readonly Statement[], scope: Scope, workers: Expr, worker: Expr): Scratch {
+  const whole = escaping(body);
+  const pools = new Map(
+    scratchIn(body).map(({ variable, count }) => [
+      variable,
+      { table: poolOf(variable), count: defined(scope.upperBound(count), "bound") },
+    ]),
+  );
+  const interleave = <E extends Expr>(expr: E): E => {
+    const inner = mapOperands(expr, interleave);
+    const isShared = inner.kind === "element" && pools.has(inner.variable) && !whole.has(inner.variable);
+    return (isShared ? { ...inner, offset: times(inner.offset, workers) } : inner) as E;
+  };
+  const rewrite = (statements: readonly Statement[]): Statement[] =>
+    statements.flatMap((statement) => {
+      const pool =
+        statement.kind === "allocate" || statement.kind === "release" ? pools.get(statement.variable) : undefined;
+      if (pool && statement.kind === "allocate") {
+        const stride = whole.has(statement.variable) ? pool.count : index(1);
+        return [define(statement.variable, partOf(pool.table, worker, stride))];
+      }
+      return pool ? [] : [mapBodies(mapExpressions(statement, interleave, interleave), rewrite)];
+    });
+  const all = [...pools.values()];
+  return {
+    bytes: all.map(({ table, count }) => bytesOf(count, table.scalar)).reduce(plus, index(0)),
+    before: all.map(({ table, count }) => allocate(table, product(workers, count))),
+    body: rewrite(body),
+    after: all.map(({ table }) => release(table)),
+  };
+}
+
+/** The pairs of buffers from outside that a loop swaps, as lowering makes a loop do that replaces its state. */
+function swappedPairs(loop: Statement, assigned: readonly Variable[]): [Variable, Variable][] {
+  const pairs = allStatements([loop]).flatMap((item): [Variable, Variable][] =>
+    item.kind === "assign" && item.value.kind === "variable" ? [[item.place.variable, item.value.variable]] : [],
+  );
+  return [...new Map(pairs.filter((pair) => pair.every((side) => isPointer(side) && assigned.includes(side))))];
+}
+
+/** Runs sequential code where its tables are. The scalars that it changes come back if the host `needs` them. */
+export function launchOneThread(
+  context: Context,
+  loop: Statement,
+  span: Span | undefined,
+  needs: (variable: Variable) => boolean,
+): Statement[] {
+  const changed = assignedIn([loop]);
+  const assigned = freeIn([loop]).filter((variable) => changed.has(variable));
+  const locals = new Map(assigned.map((variable) => [variable, relative(variable, (name) => `my_${name}`)]));
+  const localOf = (variable: Variable): Expr => read(defined(locals.get(variable), "local copy"));
+  const output = (variable: Variable, value: Expr, use: (result: Expr) => Statement[]) => {
+    const cell = relative(variable, (name) => `final_${name}`, "buffer");
+    const result = element(cell, index(0));
+    return { before: allocate(cell, index(1)), store: assign(result, value), after: [...use(result), release(cell)] };
+  };
+  const outputs = [
+    ...assigned
+      .filter((variable) => !isPointer(variable) && needs(variable))
+      .map((variable) => output(variable, localOf(variable), (result) => [assign(read(variable), result)])),
+    ...swappedPairs(loop, assigned).map(([state, spare]) => {
+      const previous = relative(state, () => "previous");
+      const swap = [
+        define(previous, read(state)),
+        assign(read(state), read(spare)),
+        assign(read(spare), read(previous)),
+      ];
+      return output(named("swapped", "bool"), prim("ne", localOf(state), read(state)), (result) => [
+        when(result, swap),
+      ]);
+    }),
+  ];
+  const own = freshen(
+    [loop],
+    assigned.map((variable) => [variable, localOf(variable)]),
+  );
+  const scratch = shareScratch(own, new Scope(own), index(1), index(0));
+  const body = [
+    ...[...locals].map(([variable, local]) => declare(local, read(variable))),
+    ...scratch.body,
+    ...outputs.map(({ store }) => store),
+  ];
+  const summary = "sequential code, on one thread so that its tables stay on the device";
+  return [
+    ...scratch.before,
+    ...outputs.map(({ before }) => before),
+    launch(context, { span, summary, kind: "serial", shape: intrinsic("one_thread"), body }),
+    ...outputs.flatMap(({ after }) => after),
+    ...scratch.after,
+  ];
+}

@@ -1,0 +1,52 @@
+// Reads off a function that is scheduled for OpenMP how each of its loops runs.
+import type { Accumulator, For, Procedure, Statement } from "../imp/ir.js";
+import { allStatements, childrenOf } from "../imp/traverse.js";
+import type { LoopReport } from "./report.js";
+
+/** `parts` is the loop that gives each thread a part; `collapsed` counts the loops that still share its threads. */
+type Around = { readonly threaded: boolean; readonly parts: boolean; readonly collapsed: number };
+
+function strategyOf({ op, indexed }: Accumulator, inParts: boolean): string {
+  if (!inParts) return "a reduction clause";
+  if (op === undefined) return "a copy for each thread, merged in order";
+  return indexed ? "a copy of the table for each thread" : "a partial sum for each thread, added in order";
+}
+
+function describe(loop: For, original: For | undefined, around: Around): Omit<LoopReport, "span"> {
+  const accumulators = original?.accumulators;
+  const inParts = around.parts && loop.start.kind !== "literal";
+  const isParallel = loop.pragma?.threads !== undefined || around.collapsed > 0 || inParts;
+  const ways = [
+    ...(isParallel
+      ? [loop.pragma?.threads?.condition || inParts ? "parallel if there is enough work" : "parallel"]
+      : []),
+    ...(loop.pragma?.simd ? ["vectorised"] : []),
+  ];
+  if (ways.length > 0) {
+    const strategies = new Set(accumulators?.map((item) => `reducing by ${strategyOf(item, inParts)}`));
+    const why = `its iterations are independent${strategies.size > 0 ? ", apart from what they accumulate" : ""}`;
+    return { how: [...ways, ...strategies].join(", "), why };
+  }
+  if (accumulators === undefined)
+    return { how: "serial", why: "each iteration depends on the one before, or has effects" };
+  const why = around.threaded ? "a loop around it has the threads" : "it has too little work for threads";
+  return { how: "serial", why: `${why}, and it is too short or its body too complex for vectors` };
+}
+
+export function explainOpenMP(lowered: Procedure, scheduled: Procedure): LoopReport[] {
+  const originals = new Map(
+    allStatements(lowered.body).flatMap((item) => (item.kind === "for" ? [[item.index, item] as const] : [])),
+  );
+  const visit = (statements: readonly Statement[], around: Around): LoopReport[] =>
+    statements.flatMap((statement) => {
+      if (statement.kind !== "for") return childrenOf(statement).bodies.flatMap((body) => visit(body, around));
+      const { span, pragma, body } = statement;
+      const inside = visit(body, {
+        threaded: around.threaded || pragma?.threads !== undefined,
+        parts: pragma?.threads?.count !== undefined,
+        collapsed: (pragma?.threads?.depth ?? around.collapsed) - 1,
+      });
+      return span ? [{ span, ...describe(statement, originals.get(statement.index), around) }, ...inside] : inside;
+    });
+  return visit(scheduled.body, { threaded: false, parts: false, collapsed: 0 });
+}
