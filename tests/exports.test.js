@@ -5,6 +5,7 @@ import { suite } from "uvu";
 import * as assert from "uvu/assert";
 import { positionOf } from "../dist/support/source.js";
 import { concurrentTests } from "./support/concurrent.js";
+import { CUDA_MACHINES } from "./support/cuda.js";
 import { callFromC, inFolder, library, printedByC, tryLibrary, WARNINGS } from "./support/library.js";
 
 const test = suite("exports");
@@ -213,6 +214,16 @@ concurrentTests(test, [
     name,
     async () => assert.is(await printedByC(library(`${source}\n`), statements, { prelude }), expected),
   ]),
+  // The same callers, linked with the CUDA target's code.
+  ...CUDA_MACHINES.flatMap((machine) =>
+    Object.entries(CALLS).map(([name, [source, statements, expected, prelude]]) => [
+      `${name} (${machine})`,
+      async () => {
+        const compiled = library(`${source}\n`, { target: "cuda" });
+        assert.is(await printedByC(compiled, statements, { prelude, machine, threads: [4] }), expected);
+      },
+    ]),
+  ),
   [
     "a float sum has the same bits on every run",
     async () => {

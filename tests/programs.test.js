@@ -10,6 +10,7 @@ import * as assert from "uvu/assert";
 import { compileSource } from "../dist/compile.js";
 import { concurrentTests } from "./support/concurrent.js";
 import { examine } from "./support/examine.js";
+import { MACHINE_NAMES } from "./support/machines.js";
 
 const ROOT = new URL("../", import.meta.url);
 const PICKED = new RegExp(process.env.DEX2C_TEST_PROGRAMS ?? "");
@@ -20,13 +21,17 @@ function toleranceOf(name) {
   return name.startsWith("examples/") ? 1e-4 : 5e-6;
 }
 
-async function check(name) {
+async function check(name, machine) {
   const text = readFileSync(new URL(name, ROOT), "utf8");
-  const { problems, reference, files } = await examine(name, text, { recorded: true, tolerance: toleranceOf(name) });
+  const { problems, reference, files } = await examine(name, text, {
+    recorded: true,
+    tolerance: toleranceOf(name),
+    machine,
+  });
   assert.ok(problems.length === 0, problems.join("\n\n"));
   assert.ok(reference.length > 0, `${name} prints nothing`);
   if (name.includes("/parallel-")) {
-    assert.match(mainProgram(files), "#pragma omp parallel");
+    assert.match(mainProgram(files), machine === "cpu" ? "#pragma omp parallel" : "__global__");
   }
 }
 
@@ -52,7 +57,7 @@ async function checkExports(name) {
 }
 
 function mainProgram(files) {
-  return files.find((file) => file.name.endsWith("_main.c")).text;
+  return files.find((file) => /_main\.cu?$/.test(file.name)).text;
 }
 
 const names = ["tests/programs/", "examples/"]
@@ -62,7 +67,7 @@ const names = ["tests/programs/", "examples/"]
 const test = suite("programs");
 const examples = names.filter((name) => name.startsWith("examples/"));
 concurrentTests(test, [
-  ...names.map((name) => [name, () => check(name)]),
+  ...MACHINE_NAMES.flatMap((machine) => names.map((name) => [`${name} (${machine})`, () => check(name, machine)])),
   ...examples.map((name) => [`the exports of ${name}`, () => checkExports(name)]),
 ]);
 

@@ -5,6 +5,7 @@ import { suite } from "uvu";
 import * as assert from "uvu/assert";
 import { concurrentTests } from "./support/concurrent.js";
 import { examine } from "./support/examine.js";
+import { MACHINE_NAMES } from "./support/machines.js";
 import { command, PREAMBLE } from "./support/random/programs.js";
 
 const SEED = Number(process.env.DEX2C_TEST_SEED ?? 1);
@@ -13,9 +14,10 @@ const COUNT = Number(process.env.DEX2C_TEST_COUNT ?? 120);
 /** Commands share a file, because starting the C compiler costs more than any one of them. */
 const BATCH_SIZE = 20;
 
-async function check(commands) {
+async function check(commands, machine) {
   const { problems, reference } = await examine("random.dx", [PREAMBLE, ...commands].join("\n"), {
     threadThreshold: 2,
+    machine,
   });
   const shortestFirst = problems.toSorted((a, b) => a.length - b.length);
   const advice = `With DEX2C_TEST_SEED=${SEED}. To run a command alone, put it after tests/support/random/preamble.dx.`;
@@ -27,7 +29,9 @@ const commands = fc.sample(command, { seed: SEED, numRuns: COUNT });
 const cases = [];
 for (let start = 0; start < COUNT; start += BATCH_SIZE) {
   const batch = commands.slice(start, start + BATCH_SIZE);
-  cases.push([`commands ${start + 1} to ${start + batch.length}`, () => check(batch)]);
+  for (const machine of MACHINE_NAMES) {
+    cases.push([`commands ${start + 1} to ${start + batch.length} (${machine})`, () => check(batch, machine)]);
+  }
 }
 
 const test = suite("random programs");

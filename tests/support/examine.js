@@ -2,38 +2,35 @@
 import { compileSource } from "../../dist/compile.js";
 import { programOf } from "../../dist/frontend.js";
 import { interpret } from "../../dist/reference/interpret.js";
-import { withProgram } from "../../dist/run/run.js";
 import { renderDiagnostic } from "../../dist/support/render.js";
 import { positionOf } from "../../dist/support/source.js";
 import { withLeakCheck } from "./leak-check.js";
+import { runOn, targetOf } from "./machines.js";
 import { recordedResults, sameResult } from "./results.js";
-
-const CFLAGS = "-O1 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all -fopenmp".split(" ");
 
 /** The interpreter does not differentiate, so such programs answer to their recorded results alone. */
 const DIFFERENTIATES = /\b(grad|deriv|jvp|vjp|linearize|transposeLinear)\b/;
-
-const THREAD_COUNTS = [1, 2, 5];
-
-const ENVIRONMENT = {
-  ASAN_OPTIONS: "detect_leaks=1:allocator_may_return_null=1",
-  OMP_DYNAMIC: "false",
-  // There may be more threads than cores, and spinning would starve the ones with work.
-  OMP_WAIT_POLICY: "passive",
-};
 
 /**
  * Gives `problems`, a description of each disagreement or fault, and `reference`, the interpreter's non-empty
  * results. With `recorded`, the file's `> ` lines are a third party that must agree. `tamper` edits the main
  * program, to show that a fault would be noticed.
  */
-export async function examine(name, text, { tolerance = 0, recorded = false, tamper, ...options } = {}) {
-  const compilation = compileSource({ name, text, library: false }, { purpose: "run", verify: true, ...options });
+export async function examine(
+  name,
+  text,
+  { tolerance = 0, recorded = false, tamper, machine = "cpu", ...options } = {},
+) {
+  const target = targetOf(machine);
+  const compilation = compileSource(
+    { name, text, library: false },
+    { purpose: "run", verify: true, target, ...options },
+  );
   const { blocks } = compilation;
   const isInterpreted = !DIFFERENTIATES.test(text);
   const outcomes = isInterpreted ? interpret(programOf(blocks)) : new Map();
   const records = recordedResults(blocks.map(({ block }) => block));
-  const runs = await withProgram(withLeakCheck(compilation, tamper), { cflags: CFLAGS }, runOnEachThreadCount);
+  const runs = await runOn(machine, withLeakCheck(compilation, tamper));
 
   // The sanitizers report on standard error, where the program itself writes nothing.
   const complaints = new Set(runs.map(({ fault, stderr }) => (fault === undefined ? stderr : renderDiagnostic(fault))));
@@ -56,15 +53,6 @@ export async function examine(name, text, { tolerance = 0, recorded = false, tam
     else if (!agree) problems.push([quoted(block), ...witnesses.map(statement)].join("\n"));
   }
   return { problems, reference: reference.filter((result) => result !== ""), files: compilation.generated.files };
-}
-
-async function runOnEachThreadCount(run) {
-  const runs = [];
-  for (const threads of THREAD_COUNTS) {
-    const env = { ...ENVIRONMENT, OMP_NUM_THREADS: String(threads) };
-    runs.push({ label: threads === 1 ? "1 thread" : `${threads} threads`, ...(await run({ env })) });
-  }
-  return runs;
 }
 
 /** `checkerOutput` is what `:t` gives. */

@@ -11,7 +11,7 @@ export function withLeakCheck(compilation, edit = (code) => code) {
   );
   const header = { name: "leak-check.h", text: `#define TRANSIENT_LINES ${lines.join(", ")}\n${HEADER}` };
   const files = generated.files.map(({ name, text }) =>
-    name === `${stem}_main.c` ? { name, text: `#include "${header.name}"\n${edit(text)}` } : { name, text },
+    name.startsWith(`${stem}_main.c`) ? { name, text: `#include "${header.name}"\n${edit(text)}` } : { name, text },
   );
   return { ...compilation, generated: { ...generated, files: [...files, header] } };
 }

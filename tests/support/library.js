@@ -6,6 +6,7 @@ import { execa } from "execa";
 import * as assert from "uvu/assert";
 import { compileSource } from "../../dist/compile.js";
 import { renderDiagnostic } from "../../dist/support/render.js";
+import { buildCuda } from "./cuda.js";
 
 export const WARNINGS = ["-Wall", "-Wextra", "-Werror"];
 const SANITIZERS = ["-O1", "-fopenmp", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"];
@@ -13,7 +14,13 @@ const SANITIZERS = ["-O1", "-fopenmp", "-fsanitize=address,undefined", "-fno-san
 export function tryLibrary(text, { name = "lib.dx", ...options } = {}) {
   const { generated, diagnostics, stem } = compileSource({ name, text, library: false }, { verify: true, ...options });
   const textOf = (wanted) => generated.files.find((file) => file.name === wanted)?.text;
-  return { ...generated, diagnostics, stem, header: textOf(`${stem}.h`), code: textOf(`${stem}.c`) };
+  return {
+    ...generated,
+    diagnostics,
+    stem,
+    header: textOf(`${stem}.h`),
+    code: textOf(`${stem}.c`) ?? textOf(`${stem}.cu`),
+  };
 }
 
 export function library(text, options) {
@@ -33,12 +40,22 @@ export async function inFolder(files, use) {
   }
 }
 
-/** Runs the C statements under the sanitizers, and gives what they print on each thread count. */
-export function callFromC({ files, stem }, statements, { threads = [1, 2, 5], flags = SANITIZERS, prelude = "" } = {}) {
+/** Runs the C statements under the sanitizers, and gives what they print on each thread count. The files of
+ * the CUDA target need a `machine` of theirs. */
+export function callFromC(
+  { files, stem },
+  statements,
+  { threads = [1, 2, 5], flags = SANITIZERS, prelude = "", machine = "cpu" } = {},
+) {
   const includes = ["math.h", "stdio.h", "stdlib.h", "string.h"].map((header) => `#include <${header}>\n`).join("");
   const text = `${includes}#include "${stem}.h"\n${prelude}\nint main(void) {\n${statements}\nreturn 0;\n}\n`;
   return inFolder([...files, { name: "caller.c", text }], async (cwd) => {
-    await execa("gcc", ["-std=c11", ...WARNINGS, ...flags, "caller.c", `./${stem}.c`, "-lm", "-o", "caller"], { cwd });
+    const compile = (...args) => execa("gcc", ["-std=c11", ...WARNINGS, ...flags, "caller.c", ...args], { cwd });
+    if (machine === "cpu") await compile(`./${stem}.c`, "-lm", "-o", "caller");
+    else {
+      await compile("-c", ...(machine === "gpu" ? ["-fno-sanitize=all"] : []));
+      await buildCuda(machine, cwd, [`./${stem}.cu`], { objects: ["caller.o", "-lgomp"], output: "caller" });
+    }
     const outputs = [];
     for (const count of threads) {
       const env = {

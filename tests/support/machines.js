@@ -1,0 +1,47 @@
+// Builds a main program with every check that its machine has, and runs it in several ways.
+import { withProgram } from "../../dist/run/run.js";
+import { CUDA_MACHINES, TIGHT_LIMITS } from "./cuda.js";
+
+const CHECKED = "-Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all".split(" ");
+
+/** How each kind of machine builds a program, and the runs that must agree. */
+const MACHINES = {
+  cpu: {
+    target: "c",
+    build: { cflags: ["-O1", ...CHECKED, "-fopenmp"] },
+    runs: [1, 2, 5].map((threads) => ({
+      label: threads === 1 ? "1 thread" : `${threads} threads`,
+      env: { OMP_NUM_THREADS: String(threads) },
+    })),
+  },
+  emulator: {
+    target: "cuda",
+    build: { emulate: true, cflags: ["-O0", ...CHECKED, ...TIGHT_LIMITS] },
+    runs: [1, 2].map((seed) => ({ label: `emulated with seed ${seed}`, env: { DEX2C_EMULATOR_SEED: String(seed) } })),
+  },
+  gpu: { target: "cuda", build: {}, runs: [{ label: "on the GPU", env: {} }] },
+};
+
+/** DEX2C_TEST_MACHINES, a regular expression, picks some of them. */
+export const MACHINE_NAMES = ["cpu", ...CUDA_MACHINES].filter((name) =>
+  name.match(process.env.DEX2C_TEST_MACHINES ?? ""),
+);
+
+const ENVIRONMENT = {
+  ASAN_OPTIONS: "detect_leaks=1:allocator_may_return_null=1",
+  OMP_DYNAMIC: "false",
+  // There may be more threads than cores, and spinning would starve the ones with work.
+  OMP_WAIT_POLICY: "passive",
+};
+
+export const targetOf = (machine) => MACHINES[machine].target;
+
+/** Each run has a `label`. `cflags` follow the machine's own. */
+export function runOn(machine, compilation, cflags = []) {
+  const { build, runs } = MACHINES[machine];
+  return withProgram(compilation, { ...build, cflags: [...(build.cflags ?? []), ...cflags] }, async (run) => {
+    const outcomes = [];
+    for (const { label, env } of runs) outcomes.push({ label, ...(await run({ env: { ...ENVIRONMENT, ...env } })) });
+    return outcomes;
+  });
+}
