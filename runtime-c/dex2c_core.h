@@ -37,6 +37,8 @@ DEX_INLINE int64_t dex_product3(int64_t a, int64_t b, int64_t c) { return dex_pr
 
 DEX_INLINE int64_t dex_max(int64_t a, int64_t b) { return a > b ? a : b; }
 
+DEX_INLINE int64_t dex_min(int64_t a, int64_t b) { return a < b ? a : b; }
+
 /* The two ranges are the same or do not overlap. An empty one may be NULL. */
 DEX_INLINE void dex_copy(void *to, const void *from, int64_t count, size_t size) {
   if (count > 0 && to != from) memcpy(to, from, (size_t)count * size);

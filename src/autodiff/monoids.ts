@@ -40,7 +40,6 @@ function contribution(
 const get = (b: Builder, ref: Var, path: Path): Var => b.emitOne({ kind: "get", ref, path }, typeAt(ref.type, path));
 const open = (b: Builder, initial: Atom): Var => b.emitOne({ kind: "open", initial }, initial.type);
 const close = (b: Builder, ref: Var): Var => b.emitOne({ kind: "close", ref }, ref.type);
-const smaller = (b: Builder, x: Atom, y: Atom): Atom => b.prim("select", b.prim("lt", x, y), x, y);
 
 function putAll(b: Builder, refs: readonly Var[], path: Path, values: readonly Atom[]): Atom[] {
   for (const [ref, value] of zip(refs, values)) b.emit({ kind: "put", ref, path, value, once: false });
@@ -110,7 +109,7 @@ function byChunks(b: Builder, loop: For, results: readonly Var[], groups: readon
   const cells = groups
     .map((group) => axesOf(group).reduce((x, y) => b.prim("product", x, y), ONE))
     .reduce((x, y) => b.prim("max", x, y), ONE);
-  const chunks = b.prim("max", smaller(b, b.prim("idiv", size, cells), CHUNKS), ONE);
+  const chunks = b.prim("max", b.prim("min", b.prim("idiv", size, cells), CHUNKS), ONE);
   const [length, longer] = [b.prim("idiv", size, chunks), b.prim("rem", size, chunks)];
   const outputs = results.map(({ type }) => b.emitOne({ kind: "open" }, type));
   const foldChunk = (chunk: Atom): Atom[] => {
@@ -126,7 +125,7 @@ function byChunks(b: Builder, loop: For, results: readonly Var[], groups: readon
       );
     const states = new Map(groups.map((group) => [group, units(group)]));
     const body = sequential(loop.body, groups, (group) => defined(states.get(group), "state"));
-    const start = b.prim("add", b.prim("mul", chunk, length), smaller(b, chunk, longer));
+    const start = b.prim("add", b.prim("mul", chunk, length), b.prim("min", chunk, longer));
     const step = (offset: Atom): Atom[] => {
       const position = b.prim("add", start, offset);
       const index = loop.reverse ? b.prim("sub", b.prim("sub", size, ONE), position) : position;

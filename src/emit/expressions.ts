@@ -129,7 +129,8 @@ export class ExpressionPrinter {
     const narrowed = (code: Code): Code => (scalar === "u8" ? converted(scalar, code) : code);
     switch (op) {
       case "max":
-        return this.call("dex_max", args);
+      case "min":
+        return this.call(`dex_${op}`, args);
       case "product": {
         const [first, ...rest] = args;
         const isTriple = first?.kind === "prim" && first.op === "product";

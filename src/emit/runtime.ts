@@ -5,7 +5,7 @@ import { readAsset } from "./templates.js";
 
 /** Each comes after those that it includes. */
 const HEADERS: Readonly<Record<Target, readonly string[]>> = {
-  c: ["core", "memory", "threads", "io", "main"],
+  c: ["core", "memory", "threads", "math", "search", "io", "main"],
   cuda: ["core", "memory", "fibers", "emulator", "cuda", "kernels", "io", "main", "cuda_main"],
 };
 

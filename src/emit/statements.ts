@@ -299,7 +299,7 @@ export class StatementPrinter {
       const guarded =
         label !== undefined &&
         afterJump.some((item) => item.kind === "call" || (item.kind !== "for" && declaredBy(item)));
-      return render("loop", { pragma, head, body, label, guarded });
+      return render("loop", { note: loop.note, pragma, head, body, label, guarded });
     });
   }
 

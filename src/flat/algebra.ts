@@ -13,6 +13,7 @@ export const OPPOSITE: Record<Comparison, Comparison> = { eq: "ne", ne: "eq", lt
 export function simplifyPrim(b: Builder, op: ScalarOp, args: readonly Atom[], result: Scalar): Atom | undefined {
   const x = at(args, 0);
   const y = args[1] ?? x;
+  if (op === "argmax" || op === "argmin") return undefined;
   if (op === "select") return simplifySelect(b, x, y, at(args, 2));
   const values = args.flatMap((arg) => (arg.kind === "literal" ? [arg.value] : []));
   const folded = values.length === args.length ? foldScalar(op, result, values) : undefined;
@@ -95,6 +96,7 @@ function simplifyLogic(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undef
 function simplifyInteger(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undefined {
   const { scalar } = x.type;
   if (op === "max") return atLeast(b, x, y, 0n) ? x : atLeast(b, y, x, 0n) ? y : undefined;
+  if (op === "min") return atLeast(b, x, y, 0n) ? y : atLeast(b, y, x, 0n) ? x : undefined;
   if (op === "mul" || op === "product") return is(x, 1) || is(y, 0) ? y : is(y, 1) || is(x, 0) ? x : undefined;
   // A failed check comes before any division by zero, which C compilers warn of all the same.
   if ((op === "idiv" || op === "rem") && is(y, 0)) return y;

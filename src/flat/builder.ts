@@ -21,8 +21,8 @@ import {
   typeAt,
   variable,
 } from "./atoms.js";
-import type { Atom, Binding, Block, Constant, Expr, For, Path, Slot, Type, Var } from "./ir.js";
-import { intersect, resultRange } from "./ranges.js";
+import type { Atom, Binding, Block, Constant, Expr, For, Path, Slot, Tuning, Type, Var } from "./ir.js";
+import { intersect, type Linear, resultRange } from "./ranges.js";
 
 /** A block under construction. */
 export type Scope = {
@@ -34,7 +34,7 @@ export type Scope = {
   readonly truths: Map<Atom, boolean>;
 };
 
-export type LoopOptions = Partial<Pick<For, "reverse" | "span">> & { readonly name?: Hint };
+export type LoopOptions = Partial<Pick<For, "reverse" | "span">> & Tuning & { readonly name?: Hint };
 
 /** A scope with the atoms that it yields. */
 export type Body = { readonly scope: Scope; readonly results: readonly Atom[] };
@@ -49,6 +49,11 @@ export class Builder {
   private readonly homes = new Map<Atom, Scope>();
   private readonly definitions = new Map<Atom, Expr>();
   private readonly numbers = new Map<Atom, number>();
+
+  /** The scope that new code goes to. */
+  get scope(): Scope {
+    return this.current;
+  }
 
   /** The expression that has this atom as its only result. */
   readonly definition = (atom: Atom): Expr | undefined => this.definitions.get(atom);
@@ -127,11 +132,24 @@ export class Builder {
   }
 
   prim(op: ScalarOp, ...args: readonly Atom[]): Atom {
+    if (op === "argmax" || op === "argmin") return this.operate(op, args, scalarType("index"), SIZE_RANGE);
     return this.operate(op, args, isTest(op) ? scalarType("bool") : at(args, op === "select" ? 1 : 0).type);
   }
 
   cast(scalar: Scalar, atom: Atom): Atom {
     return this.operate("cast", [atom], scalarType(scalar));
+  }
+
+  linear({ terms, constant }: Linear): Atom {
+    let total: Atom = indexLiteral(0);
+    for (const [term, factor] of [...terms].sort(([, x], [, y]) => Number(y - x))) {
+      total = this.prim(
+        factor > 0n ? "add" : "sub",
+        total,
+        this.prim("mul", indexLiteral(factor > 0n ? factor : -factor), term),
+      );
+    }
+    return this.prim(constant < 0n ? "sub" : "add", total, indexLiteral(constant < 0n ? -constant : constant));
   }
 
   /** An index as an `i32`. The caller vouches for `range`. */
@@ -202,7 +220,8 @@ export class Builder {
     const copied = body.results.map((row) => this.copiedTable(row, index, body.scope));
     const keep = (_: unknown, k: number): boolean => copied[k] === undefined;
     const block = blockOf({ ...body, results: body.results.filter(keep) });
-    const loop: For = { kind: "for", index, size, reverse: options.reverse ?? false, span: options.span, body: block };
+    const { reverse = false, span, start, mode, note } = options;
+    const loop: For = { kind: "for", index, size, reverse, span, start, mode, note, body: block };
     const built = this.emit(loop, types.filter(keep)).toReversed();
     return copied.map((table) => table ?? defined(built.pop(), "loop result"));
   }

@@ -41,6 +41,7 @@ function isGuarded(expr: Expr): boolean {
     case "update":
       return !alwaysInBounds(expr.ref.type, expr.path);
     case "prim":
+      if (expr.op === "argmax" || expr.op === "argmin") return true;
       return (expr.op === "idiv" || expr.op === "rem") && !expr.args.slice(1).every((divisor) => integerOf(divisor));
     default:
       return ["while", "call", "combine", "load"].includes(expr.kind);

@@ -65,6 +65,16 @@ export type For = {
   readonly reverse: boolean;
   readonly body: Block;
   readonly span?: Span | undefined;
+} & Tuning;
+
+/** What the last passes for a CPU add to a loop. No pass that moves code between loops runs after them. */
+export type Tuning = {
+  /** The first index, if it is not 0. Such a loop has no results. */
+  readonly start?: Atom | undefined;
+  /** `disjoint` iterations use different elements of each table reference. A `serial` loop is not worth more. */
+  readonly mode?: "disjoint" | "serial" | undefined;
+  /** Tells the reader of the C why the loop does not look like the source's. */
+  readonly note?: string | undefined;
 };
 
 /**

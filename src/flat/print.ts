@@ -37,7 +37,10 @@ export function printFunction(fn: Procedure): string {
   function expression(expr: Expr): string[] {
     switch (expr.kind) {
       case "for":
-        return [`${expr.reverse ? "rof" : "for"} ${label(expr.index)} < ${atom(expr.size)}`, ...block(expr.body)];
+        return [
+          `${expr.reverse ? "rof" : "for"} ${expr.start ? `${atom(expr.start)} <= ` : ""}${label(expr.index)} < ${atom(expr.size)}`,
+          ...block(expr.body),
+        ];
       case "while":
       case "checkpoint":
         return [expr.kind, ...block(expr.body)];

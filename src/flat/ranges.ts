@@ -44,6 +44,8 @@ export function exactRange(op: ScalarOp, args: readonly Atom[]): Interval | unde
       return b.low >= 0n ? hull(a.low < 0n ? 1n - b.high : 0n, a.high > 0n ? b.high - 1n : 0n) : undefined;
     case "max":
       return { low: greatest(a.low, b.low), high: greatest(a.high, b.high) };
+    case "min":
+      return { low: least(a.low, b.low), high: least(a.high, b.high) };
     case "select":
       return c && hull(b.low, b.high, c.low, c.high);
     case "cast":

@@ -23,7 +23,12 @@ export function mapChildren(expr: Expr, rewrite: Rewrite): Expr {
   };
   switch (expr.kind) {
     case "for":
-      return { ...expr, size: atom(expr.size), body: rewrite.block(expr.body, [expr.index]) };
+      return {
+        ...expr,
+        start: expr.start && atom(expr.start),
+        size: atom(expr.size),
+        body: rewrite.block(expr.body, [expr.index]),
+      };
     case "while":
     case "checkpoint":
       return { ...expr, body: rewrite.block(expr.body, []) };

@@ -47,7 +47,7 @@ function resultTypes({ expr, results }: Binding): readonly Type[] {
       expectTypes(expr.whenFalse.results, typesOf(expr.whenTrue.results));
       return typesOf(expr.whenTrue.results);
     case "prim": {
-      if (expr.op === "cast" || expr.op === "narrow") return typesOf(results);
+      if (["cast", "narrow", "argmax", "argmin"].includes(expr.op)) return typesOf(results);
       const operands = expr.op === "select" ? expr.args.slice(1) : expr.args;
       for (const operand of operands) expectType(operand.type, at(operands, 0).type);
       return [isTest(expr.op) ? bool : at(operands, 0).type];

@@ -22,7 +22,7 @@ export const integerOf = (expr: Expr): bigint | undefined =>
   expr.kind === "literal" && typeof expr.value === "bigint" ? expr.value : undefined;
 
 export function scalarOf(expr: Expr): Scalar {
-  if (expr.kind === "partition") return "index";
+  if (expr.kind === "partition") return expr.scalar ?? "index";
   return expr.kind === "address" ? scalarOf(expr.place) : "variable" in expr ? expr.variable.scalar : expr.scalar;
 }
 

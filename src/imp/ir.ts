@@ -40,8 +40,8 @@ export type Expr =
     }
   /** The table in a box. */
   | { readonly kind: "unbox"; readonly scalar: Scalar; readonly box: Expr; readonly writable?: boolean }
-  /** A size that the function `dex_<name>` of the target's runtime works out. */
-  | { readonly kind: "partition"; readonly name: string; readonly args: readonly Expr[] };
+  /** A call of the pure function `dex_<name>` of the target's runtime, which gives a size unless `scalar` is set. */
+  | { readonly kind: "partition"; readonly name: string; readonly args: readonly Expr[]; readonly scalar?: Scalar };
 
 /** References that different iterations may update at the same place, and what it takes to keep them apart. */
 export type Accumulator = {
@@ -82,7 +82,13 @@ export type For = {
   readonly body: readonly Statement[];
   /** Before scheduling, present if iterations affect each other only through these accumulators. */
   readonly accumulators?: readonly Accumulator[] | undefined;
+  /** If they affect each other in any other way, how. */
+  readonly obstacle?: string | undefined;
+  /** The most iterations that it can have, if that is known. */
+  readonly limit?: bigint | undefined;
   readonly pragma?: Pragma | undefined;
+  /** A comment for the reader. */
+  readonly note?: string | undefined;
   readonly span?: Span | undefined;
 };
 

@@ -1,9 +1,11 @@
 // Lowers a `for`, and sorts its accumulators by how they are indexed. One that is indexed by the loop's own index
 // gives each iteration a segment, and needs nothing more. Any other gets the code for a private copy.
-import { isTable, literal, sameAtom, sameAtoms, scalarType, variable } from "../flat/atoms.js";
-import { effectsOf, isParallel } from "../flat/effects.js";
+
+import { isTable, rangeOf, scalarType, variable } from "../flat/atoms.js";
+import { effectsOf } from "../flat/effects.js";
 import type * as flat from "../flat/ir.js";
 import { allBindings } from "../flat/traverse.js";
+import { givesZeros } from "../flat/zeros.js";
 import { constant, index, loopUpTo, newVariable, plus, prim, read, times, when } from "../imp/build.js";
 import type { Accumulator, Place, Statement, Variable } from "../imp/ir.js";
 import { identityOf, type ReductionOp } from "../scalar/scalar.js";
@@ -14,6 +16,7 @@ import { type Destination, type Lowering, viewOf } from "./memory.js";
 import { combine } from "./references.js";
 
 function isSegmented(loop: flat.For, ref: flat.Var): boolean {
+  if (loop.mode === "disjoint" && isTable(ref.type)) return true;
   const paths = allBindings(loop.body.bindings).flatMap(({ expr }) =>
     (expr.kind === "update" && expr.ref === ref) || (expr.kind === "combine" && expr.refs.includes(ref))
       ? [expr.path]
@@ -91,14 +94,13 @@ function accumulatorsOf(l: Lowering, binding: flat.Binding, loop: flat.For): Acc
   });
 }
 
-/** Whether the loop does nothing but give tables of zeros. */
-function givesZeros({ body }: flat.For): boolean {
-  const [inner, ...others] = body.bindings;
-  const isZero = (row: flat.Atom): boolean => row.type.scalar !== "box" && sameAtom(row, literal(row.type.scalar, 0));
-  if (inner === undefined) return body.results.every(isZero);
-  return (
-    others.length === 0 && inner.expr.kind === "for" && sameAtoms(body.results, inner.results) && givesZeros(inner.expr)
-  );
+function obstacleOf(binding: flat.Binding, { mode }: flat.For): string | undefined {
+  if (mode === "serial") return "it covers only the edges";
+  const { refs, visible } = effectsOf(binding);
+  if (visible) return "it has the effect IO, or prints";
+  const [state] =
+    [...refs].find(([ref, access]) => access === "write" && !(mode === "disjoint" && isTable(ref.type))) ?? [];
+  return state && `it has the effect State${state.hint.text ? `, on \`${state.hint.text}\`` : ""}`;
 }
 
 export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, tables: readonly Destination[]): void {
@@ -108,10 +110,11 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
     }
     return;
   }
-  const accumulators = isParallel(effectsOf(binding)) ? accumulatorsOf(l, binding, loop) : undefined;
+  const obstacle = obstacleOf(binding, loop);
+  const accumulators = obstacle ? undefined : accumulatorsOf(l, binding, loop);
   const [counter, end] = [newVariable(loop.index.hint, "index"), l.value(loop.size)];
-  // Parts of a parallel loop are merged in ascending order, so one that accumulates backwards counts forwards.
-  const mirrored = loop.reverse && accumulators !== undefined && accumulators.length > 0;
+  // Parts of a parallel loop are merged in ascending order, so one whose order matters counts forwards.
+  const mirrored = loop.reverse && accumulators?.some(({ op }) => op === undefined) === true;
   const body = l.collect(() => {
     const last = prim("sub", end, index(1));
     const position = mirrored
@@ -125,7 +128,11 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
   l.emit({
     ...loopUpTo(counter, end, body),
     reverse: loop.reverse && accumulators === undefined,
+    start: loop.start ? l.value(loop.start) : index(0),
     accumulators,
+    obstacle,
+    limit: rangeOf(loop.size).high,
+    note: loop.note,
     span: loop.span,
   });
 }

@@ -87,6 +87,14 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
       return void l.locations.set(at(results, 0), l.locate(expr.value));
     case "prim": {
       const { scalar } = at(results, 0).type;
+      if (expr.op === "argmax" || expr.op === "argmin") {
+        const row = at(expr.args, 0);
+        return define({
+          kind: "partition",
+          name: `${expr.op}_${row.type.scalar}`,
+          args: [l.value(row), l.count(row.type)],
+        });
+      }
       return define({
         kind: "prim",
         op: expr.op,

@@ -3,6 +3,14 @@ import { printFunction } from "../flat/print.js";
 import { verifyFunction } from "../flat/verify.js";
 import { type Ir, type Pass, runPasses } from "../support/passes.js";
 import type { Target } from "../support/target.js";
+import { separateContractions } from "../vectorise/contractions.js";
+import { searchExtremes } from "../vectorise/extremes.js";
+import { gatherStencils } from "../vectorise/gather.js";
+import { vectoriseOuterLoops } from "../vectorise/lanes.js";
+import { peelBoundaries } from "../vectorise/peel.js";
+import { speculateInVectors } from "../vectorise/speculate.js";
+import { tileContractions } from "../vectorise/tiles.js";
+import { unrollSmallLoops } from "../vectorise/unroll.js";
 import { localiseAccumulators } from "./accumulators.js";
 import { dropDeadCode } from "./dead-code.js";
 import { checkSizesFirst } from "./entry-checks.js";
@@ -14,6 +22,7 @@ import { interchangeSums } from "./interchange.js";
 import { mergeStates } from "./merge-states.js";
 import { rebuild, rebuildDifferentiable } from "./rebuild.js";
 import { sinkPuts } from "./sink-puts.js";
+import { overwriteZeros } from "./zeros.js";
 
 export const FLAT: Ir<Procedure> = { print: printFunction, verify: verifyFunction };
 
@@ -41,10 +50,31 @@ function runPhases(original: Procedure, phases: readonly Phase[], cleanUp: Phase
   return fn;
 }
 
+/** Each runs once, since none looks again at what it has made. */
+const FOR_VECTORS: readonly Pass<Procedure>[] = [
+  tileContractions,
+  vectoriseOuterLoops,
+  interchangeSums,
+  searchExtremes,
+  peelBoundaries,
+];
+
 export function optimise(fn: Procedure, verify: boolean, target: Target = "c"): Procedure {
-  // A GPU wants a sum innermost, where its threads keep it in a register.
-  const phases = [FUSION, [localiseAccumulators], [...(target === "c" ? [interchangeSums] : []), inlineCheapTables]];
-  return runPasses(FLAT, [checkSizesFirst], runPhases(fn, phases, [rebuild, dropDeadCode], verify), verify);
+  const cleanUp = [rebuild, dropDeadCode];
+  const run = (passes: Phase, code: Procedure): Procedure => runPasses(FLAT, passes, code, verify);
+  let result = runPhases(fn, [FUSION], cleanUp, verify);
+  if (target === "c") {
+    result = runPhases(run([unrollSmallLoops], result), [FUSION, [separateContractions]], cleanUp, verify);
+    result = run([gatherStencils], result);
+  }
+  result = runPhases(result, [[localiseAccumulators], [overwriteZeros, inlineCheapTables]], cleanUp, verify);
+  if (target === "c")
+    result = run(
+      FOR_VECTORS.flatMap((pass) => [pass, ...cleanUp]),
+      result,
+    );
+  if (target === "c") result = run([speculateInVectors, dropDeadCode], result);
+  return run([checkSizesFirst], result);
 }
 
 /** For a function that is about to be differentiated, and may mention variables from outside. */

@@ -32,9 +32,10 @@ export class Rebuilder {
   constructor(
     readonly b: Builder,
     private readonly differentiable = true,
+    private readonly outer?: Rebuilder,
   ) {}
 
-  readonly atom = (atom: Atom): Atom => this.replacements.get(atom) ?? atom;
+  readonly atom = (atom: Atom): Atom => this.replacements.get(atom) ?? this.outer?.atom(atom) ?? atom;
 
   type(type: Type): Type {
     return mapType(type, this.atom);
@@ -66,7 +67,7 @@ export class Rebuilder {
       : this.b.table([], { scalar, shape: shape.slice(1).map(() => ZERO) });
   }
 
-  private binding(binding: Binding): readonly Atom[] {
+  protected binding(binding: Binding): readonly Atom[] {
     const { b, atom } = this;
     const { expr, results } = binding;
     const types = results.map((result) => this.type(result.type));
@@ -150,7 +151,7 @@ export class Rebuilder {
     return copy;
   }
 
-  private loop(loop: For, types: readonly Type[]): readonly Atom[] {
+  protected loop(loop: For, types: readonly Type[]): readonly Atom[] {
     const { b } = this;
     const size = this.atom(loop.size);
     const rows = types.map((type) => ({ ...type, shape: type.shape.slice(1) }));
@@ -159,11 +160,12 @@ export class Rebuilder {
       this.replace(loop.index, index);
       return this.inline(loop.body);
     };
+    if (loop.start) return b.loop(size, body, { ...loop, start: this.atom(loop.start) });
     if (integerOf(size) === 1n) return zip(body(indexLiteral(0)), rows).map(([row, type]) => b.table([row], type));
     return b.loop(size, body, loop, rows);
   }
 
-  private branch(expr: Extract<Expr, { kind: "if" }>, types: readonly Type[]): readonly Atom[] {
+  protected branch(expr: Extract<Expr, { kind: "if" }>, types: readonly Type[]): readonly Atom[] {
     const { b } = this;
     const { whenTrue, whenFalse } = expr;
     const condition = this.atom(expr.condition);
@@ -192,11 +194,10 @@ export class Rebuilder {
   }
 }
 
-function rebuildWith(fn: Procedure, differentiable: boolean): Procedure {
-  const b = new Builder();
-  const results = new Rebuilder(b, differentiable).inline(fn.body);
-  return { ...fn, body: { bindings: b.root.bindings, results } };
+export function rebuildWith(fn: Procedure, copier: Rebuilder): Procedure {
+  const results = copier.inline(fn.body);
+  return { ...fn, body: { bindings: copier.b.root.bindings, results } };
 }
 
-export const rebuild = (fn: Procedure): Procedure => rebuildWith(fn, false);
-export const rebuildDifferentiable = (fn: Procedure): Procedure => rebuildWith(fn, true);
+export const rebuild = (fn: Procedure): Procedure => rebuildWith(fn, new Rebuilder(new Builder(), false));
+export const rebuildDifferentiable = (fn: Procedure): Procedure => rebuildWith(fn, new Rebuilder(new Builder()));

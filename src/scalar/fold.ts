@@ -49,6 +49,7 @@ function foldInteger(op: ScalarOp, scalar: Scalar, a: bigint, b: bigint): bigint
     shl: a << count,
     shr: BigInt.asUintN(width, a) >> count,
     max: greatest(a, b),
+    min: least(a, b),
     isSize: BigInt(a >= 0n && a < SIZE_LIMIT),
     product: least(a * b, SIZE_LIMIT),
   };

@@ -16,6 +16,9 @@ export const MATHS_OPS = [
 ] as const;
 export type MathsOp = (typeof MATHS_OPS)[number];
 
+/** Those that do not keep a loop from being vectorised: the runtime has its own, or C compilers inline them. */
+export const VECTOR_MATHS: readonly MathsOp[] = ["exp", "log", "sin", "cos", "tanh", "pow", "sqrt", "copysign"];
+
 export const COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"] as const;
 export type Comparison = (typeof COMPARISONS)[number];
 
@@ -28,11 +31,13 @@ export type ScalarOp =
   | Comparison
   | ReductionOp
   /** The divisor of `idiv` and `rem` is not zero. */
-  | ("sub" | "neg" | "div" | "idiv" | "rem" | "xor" | "not" | "shl" | "shr" | "max" | "select" | "cast")
+  | ("sub" | "neg" | "div" | "idiv" | "rem" | "xor" | "not" | "shl" | "shr" | "max" | "min" | "select" | "cast")
   /** From `index` to `i32`, of a value that is known to fit. */
   | "narrow"
   /** A tangent times or over a coefficient, which is zero for a zero tangent even if the coefficient is not finite. */
   | ("scale" | "unscale")
+  /** Of a row that is not empty: where a fold of the library's `max` or `min` finds its result. */
+  | ("argmax" | "argmin")
   /** The product of two sizes, which stops at `SIZE_LIMIT`. */
   | "product"
   /** Whether a number from outside is in `SIZE_RANGE`. It is never folded, since the range is assumed beforehand. */

@@ -21,8 +21,7 @@ const REACH = 64;
 
 type Define = Extract<Statement, { kind: "define" }>;
 
-const sizeOf = (expr: Expr): number =>
-  expr.kind === "prim" ? expr.args.reduce((total, arg) => total + sizeOf(arg), 1) : 0;
+const sizeOf = (expr: Expr): number => ("args" in expr ? expr.args.reduce((total, arg) => total + sizeOf(arg), 1) : 0);
 
 /** `i + 1`, `2 * x` or `(int64_t)k`: shorter than any name for it. */
 function isTrivial(expr: Expr): boolean {
@@ -135,7 +134,11 @@ export function nestExpressions(fn: Procedure): Procedure {
   const uses = countUses(fn.body);
   const wanted = ({ variable, value }: Define): boolean => {
     if (value.kind === "address") return variable.form === "buffer" && variable.hint.source < NameSource.parameter;
-    if (variable.form !== "value" || variable.hint.source === NameSource.binding || value.kind === "partition")
+    if (
+      variable.form !== "value" ||
+      variable.hint.source === NameSource.binding ||
+      (value.kind === "partition" && !value.scalar)
+    )
       return false;
     return (
       (uses.get(variable) === 1 && sizeOf(value) <= SIZE_LIMIT) ||

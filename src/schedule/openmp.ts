@@ -1,12 +1,14 @@
 // Chooses how each loop runs on a CPU: the outermost independent loop with enough work gets the threads,
 // and innermost ones get vectors.
+
 import { index, integerOf, prim } from "../imp/build.js";
 import type { Accumulator, Expr, For, Pragma, Procedure, Statement, Variable } from "../imp/ir.js";
 import { allStatements, invariantIn, mapBodies, variablesIn } from "../imp/traverse.js";
-import { isFloat, isMaths } from "../scalar/scalar.js";
+import { isFloat } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { splitIntoParts } from "./parts.js";
 import { estimateWork, noteCallee } from "./work.js";
+import { hasVectorForm, inVectorForm } from "./vector-forms.js";
 
 /** Below this many scalar operations, waking the threads costs more than it saves. */
 export const THREAD_THRESHOLD = 30_000;
@@ -25,10 +27,10 @@ function reductionsOf(accumulators: readonly Accumulator[]): Pragma["reductions"
   return accumulators.flatMap(({ op, leaves }) => (op ? [{ op, variable: at(leaves, 0).target }] : []));
 }
 
-/** Calls to libm, like failures and boxes, keep a loop scalar. */
+/** Most calls to libm, like failures and boxes, keep a loop scalar. */
 function isVectorCode(statement: Statement): boolean {
   if (statement.kind === "if") return true;
-  if (statement.kind === "define" && statement.value.kind === "prim" && isMaths(statement.value.op)) return false;
+  if (statement.kind === "define" && !hasVectorForm(statement.value)) return false;
   const variable =
     "place" in statement
       ? statement.place.variable
@@ -47,7 +49,7 @@ function isVectorisable(loop: For): boolean {
 /** A loop on one thread. */
 function vectorise(loop: For, schedule: (body: readonly Statement[]) => Statement[] = vectoriseAll): For {
   const pragma = isVectorisable(loop) ? { simd: true, reductions: reductionsOf(loop.accumulators ?? []) } : undefined;
-  return { ...loop, body: schedule(loop.body), accumulators: undefined, pragma };
+  return { ...loop, body: pragma ? inVectorForm(loop.body) : schedule(loop.body), accumulators: undefined, pragma };
 }
 
 function vectoriseAll(statements: readonly Statement[]): Statement[] {
@@ -60,7 +62,13 @@ function vectoriseAll(statements: readonly Statement[]): Statement[] {
 function collapsible(loop: For, isInvariant: (expr: Expr) => boolean): For | undefined {
   const inner = loop.body.at(-1);
   const prelude = loop.body.slice(0, -1);
-  if (inner?.kind !== "for" || !isInvariant(inner.end) || !inner.accumulators?.every(isExactSum)) return undefined;
+  if (
+    inner?.kind !== "for" ||
+    !isInvariant(inner.start) ||
+    !isInvariant(inner.end) ||
+    !inner.accumulators?.every(isExactSum)
+  )
+    return undefined;
   const isCheap = (statement: Statement): boolean =>
     statement.kind === "define" && statement.variable.form === "value" && isVectorCode(statement);
   const fits = !isVectorisable(inner) && !isShort(inner) && prelude.length <= 8 && prelude.every(isCheap);
@@ -109,7 +117,7 @@ export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
   const counters = countersOf(fn.body);
   // One row of a triangle is too short for threads, and merely asking for them would cost more than the row.
   const isRow = (loop: For): boolean =>
-    isVectorisable(loop) && variablesIn(loop.end).some((used) => counters.has(used));
+    isVectorisable(loop) && integerOf(loop.start) === 0n && variablesIn(loop.end).some((used) => counters.has(used));
   const scheduleAll = (statements: readonly Statement[]): Statement[] =>
     statements.flatMap((statement) => {
       if (statement.kind !== "for") return [mapBodies(statement, scheduleAll)];

@@ -46,8 +46,10 @@ function privatise(accumulators: readonly Accumulator[], isLater: Expr): [Statem
   return [before, [...whole.flatMap(finish), ...inLaterParts(indexed.flatMap(finish))]];
 }
 
+const lengthOf = ({ start, end }: For): Expr => (integerOf(start) === 0n ? end : prim("sub", end, start));
+
 function countParts(loop: For, accumulators: readonly Accumulator[], enough: Expr, work: Work): Expr {
-  const parts: Expr = { kind: "partition", name: "parts", args: [loop.end, enough] };
+  const parts: Expr = { kind: "partition", name: "parts", args: [lengthOf(loop), enough] };
   const copied = accumulators
     .flatMap(({ leaves, indexed }) => (indexed ? leaves.flatMap(({ count }) => count ?? []) : []))
     .reduce(plus, index(0));
@@ -66,11 +68,8 @@ export function splitIntoParts(
 ): Statement[] {
   const named = (name: string): Variable => newVariable(hint(name), "index");
   const [parts, part, first, end] = [named("parts"), named("part"), named("first"), named("end")];
-  const startOf = (which: Expr): Expr => ({
-    kind: "partition",
-    name: "part_start",
-    args: [loop.end, which, read(parts)],
-  });
+  const startOf = (which: Expr): Expr =>
+    plus(loop.start, { kind: "partition", name: "part_start", args: [lengthOf(loop), which, read(parts)] });
   const [before, after] = privatise(accumulators, prim("gt", read(part), index(0)));
   const copies = new Map(
     accumulators.flatMap(({ leaves }) => leaves.map(({ target, copy }) => [target, read(copy)] as const)),

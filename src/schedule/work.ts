@@ -78,7 +78,10 @@ export function estimateWork(loop: For): Work {
     const once = (weight: number): Term[] => [{ weight, factors: [] }];
     switch (statement.kind) {
       case "for":
-        return repeat(statement.end, sum(statement.body));
+        return repeat(
+          statement.limit !== undefined && statement.limit <= 256n ? index(statement.limit) : statement.end,
+          sum(statement.body),
+        );
       case "loop":
         return repeat(undefined, sum(statement.body));
       case "copy":
@@ -89,6 +92,8 @@ export function estimateWork(loop: For): Work {
       case "allocate":
         return once(statement.storage === "boxed" ? WEIGHTS.allocation : 0);
       case "define":
+        // The runtime's searches take a row and its length.
+        if (statement.value.kind === "partition") return repeat(statement.value.args[1], once(1));
         return once(weightOf(statement.value));
       default:
         return [...once(1), ...childrenOf(statement).bodies.flatMap(sum)];

@@ -1,0 +1,71 @@
+// Splits an innermost loop that clamps, wraps or guards its index into a clean interior and the few edges.
+
+import { rangeOf } from "../flat/atoms.js";
+import { Builder } from "../flat/builder.js";
+import type { Atom, Binding, For, Procedure, Type } from "../flat/ir.js";
+import { allBindings } from "../flat/traverse.js";
+import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
+import { isFloat } from "../scalar/scalar.js";
+import { hint, improveHint } from "../support/hint.js";
+import { type Axis, boundsOf, Interior, loopOverEdges } from "./interior.js";
+import { dependents, isCommutative, isInnermost, Outputs, SHORT } from "./shapes.js";
+
+/** How many branches, checks and choices of an index depend on the loop's index. */
+function obstacles(index: For["index"], bindings: readonly Binding[]): number {
+  const all = allBindings(bindings);
+  const varying = dependents(all, [index]);
+  return all.filter(({ expr, results }) => {
+    if (expr.kind === "if" || expr.kind === "check") return true;
+    const isChoice = expr.kind === "prim" && (expr.op === "select" || expr.op === "rem");
+    return isChoice && results.some((result) => varying.has(result) && !isFloat(result.type.scalar));
+  }).length;
+}
+
+class Peeler extends Rebuilder {
+  protected override loop(loop: For, types: readonly Type[]): readonly Atom[] {
+    const { b } = this;
+    const size = this.atom(loop.size);
+    const before =
+      isInnermost(loop) && !loop.mode && rangeOf(size).high > 2n * SHORT
+        ? obstacles(loop.index, loop.body.bindings)
+        : 0;
+    if (before === 0 || !isCommutative({ results: [], expr: loop })) return super.loop(loop, types);
+    const { scope, index } = b.openLoop(size, loop.index.hint);
+    const axis: Axis = { index, lows: [], highs: [] };
+    const interior = new Interior(b, this, scope, [axis]);
+    const rows = b.within(scope, () => interior.apply({ parameters: [loop.index], body: loop.body }, [index]));
+    if (axis.lows.length + axis.highs.length === 0) return super.loop(loop, types);
+    interior.excludeWrapping();
+    if (obstacles(index, scope.bindings) >= before) return super.loop(loop, types);
+    const bounds = boundsOf(b, axis, interior.guards);
+    bounds.forEach((bound, k) => {
+      if (bound.kind === "var")
+        improveHint(bound.hint, hint(`${loop.index.hint.text || "inner"}_${k === 0 ? "first" : "end"}`));
+    });
+    const outputs = new Outputs(b, types);
+    b.within(scope, () => outputs.put([index], rows));
+    const note = "The interior needs no boundary tests. The edges follow.";
+    b.emit({
+      kind: "for",
+      index,
+      start: bounds[0],
+      size: bounds[1],
+      reverse: false,
+      span: loop.span,
+      note,
+      body: { bindings: scope.bindings, results: [] },
+    });
+    const edge = (position: Atom): Atom[] =>
+      outputs.put([position], this.apply({ parameters: [loop.index], body: loop.body }, [position]));
+    // Edges of a constant width are too few for threads or vectors.
+    const isNarrow =
+      [...axis.lows, ...axis.highs].every(({ terms }) => terms.size <= 1) &&
+      axis.lows.every(({ terms }) => terms.size === 0);
+    loopOverEdges(b, size, bounds, edge, { mode: isNarrow || interior.guards.length > 0 ? "serial" : undefined });
+    return outputs.close();
+  }
+}
+
+export function peelBoundaries(fn: Procedure): Procedure {
+  return rebuildWith(fn, new Peeler(new Builder(), false));
+}

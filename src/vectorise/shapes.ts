@@ -1,0 +1,102 @@
+// What the passes for vectors recognise in a loop, and the loops that they share.
+import { indexLiteral, isTable, ONE } from "../flat/atoms.js";
+import type { Builder } from "../flat/builder.js";
+import { effectsOf, isParallel } from "../flat/effects.js";
+import type { Atom, Binding, For, Path, Type, Var } from "../flat/ir.js";
+import { allBindings, freeVars } from "../flat/traverse.js";
+import { at } from "../support/assert.js";
+
+/** A constant loop this short is not worth vector lanes. */
+export const SHORT = 8n;
+
+/** Arithmetic, or the reading of one element. */
+export function isSimple({ expr, results }: Binding): boolean {
+  return (
+    (expr.kind === "prim" || expr.kind === "read") &&
+    results.every(({ type }) => !isTable(type) && type.scalar !== "box")
+  );
+}
+
+/** Whether its iterations may run in any order. */
+export function isCommutative(binding: Binding): boolean {
+  const effects = effectsOf(binding);
+  return isParallel(effects) && ![...effects.refs.values()].includes("combine");
+}
+
+export const isInnermost = ({ body }: For): boolean =>
+  allBindings(body.bindings).every(({ expr }) => expr.kind !== "for" && expr.kind !== "while");
+
+/** The variables that the bindings compute from the seeds, and the seeds. */
+export function dependents(bindings: readonly Binding[], seeds: readonly Var[]): Set<Atom> {
+  const found = new Set<Atom>(seeds);
+  for (const binding of bindings) {
+    if ([...freeVars(binding)].some((used) => found.has(used))) for (const result of binding.results) found.add(result);
+  }
+  return found;
+}
+
+/** Whether each of the loop's updates of a table has all these indices in its path, so that no two iterations meet. */
+export function updatesDisjointly(binding: Binding, indices: readonly Var[]): boolean {
+  const paths = new Map<Var, Path[]>();
+  for (const { expr } of allBindings([binding])) {
+    if (expr.kind === "combine") return false;
+    if (expr.kind === "update" && isTable(expr.ref.type) && effectsOf(binding).refs.has(expr.ref))
+      paths.set(expr.ref, [...(paths.get(expr.ref) ?? []), expr.path]);
+  }
+  const agree = (all: readonly Path[], index: Var): boolean => {
+    const axis = at(all, 0).indexOf(index);
+    return axis >= 0 && all.every((path) => path[axis] === index && path.every((step) => step.kind !== "window"));
+  };
+  return [...paths.values()].every((all) => indices.every((index) => agree(all, index)));
+}
+
+/** A loop cut into blocks of a constant width, the last of which may be short. */
+export class Blocks {
+  readonly width: Atom;
+  readonly count: Atom;
+
+  constructor(
+    private readonly b: Builder,
+    private readonly size: Atom,
+    width: number,
+  ) {
+    this.width = indexLiteral(width);
+    this.count = b.prim("idiv", b.prim("add", size, indexLiteral(width - 1)), this.width);
+  }
+
+  index(block: Atom, offset: Atom): Atom {
+    return this.b.prim("add", this.b.prim("mul", block, this.width), offset);
+  }
+
+  /** Lanes beyond the end repeat the last index, so that they do valid work, which is then dropped. */
+  clamped(block: Atom, offset: Atom): Atom {
+    return this.b.prim("min", this.index(block, offset), this.b.prim("sub", this.size, ONE));
+  }
+
+  length(block: Atom): Atom {
+    return this.b.prim("min", this.width, this.b.prim("sub", this.size, this.b.prim("mul", block, this.width)));
+  }
+}
+
+/** Tables that loops in any arrangement fill, each row once. */
+export class Outputs {
+  private readonly refs: readonly Var[];
+
+  constructor(
+    private readonly b: Builder,
+    types: readonly Type[],
+  ) {
+    this.refs = types.map((type) => b.emitOne({ kind: "open" }, type));
+  }
+
+  put(path: Path, rows: readonly Atom[]): Atom[] {
+    this.refs.forEach((ref, k) => {
+      this.b.emit({ kind: "put", ref, path, value: at(rows, k), once: true });
+    });
+    return [];
+  }
+
+  close(): Var[] {
+    return this.refs.map((ref) => this.b.emitOne({ kind: "close", ref }, ref.type));
+  }
+}
