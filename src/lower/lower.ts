@@ -193,7 +193,7 @@ function slotVariable(l: Lowering, slot: flat.Slot): Variable {
 }
 
 export function lower(fn: flat.Procedure, globals: Globals): Procedure {
-  const l = new Lowering(planStorage(fn.body), globals);
+  const l = new Lowering(planStorage(fn), globals);
   const parameters = fn.parameters.map((parameter) => {
     const variable = newVariable(parameter.hint, parameter.type.scalar, isTable(parameter.type) ? "input" : "value");
     l.locations.set(parameter, isTable(parameter.type) ? viewOf(variable) : read(variable));

@@ -36,6 +36,8 @@ export class Lowering {
   readonly locations = new Map<flat.Atom, Location>();
   /** The second buffer of each state that has one. */
   readonly spares = new Map<flat.Var, Variable>();
+  /** For a state that does not start in either of its buffers, the one that is not written next. */
+  readonly idle = new Map<flat.Var, Variable>();
   readonly monoids = new Map<flat.Var, { readonly refs: readonly flat.Var[]; readonly monoid: flat.Monoid }>();
   private statements: Statement[] = [];
   private owned: Variable[] = [];

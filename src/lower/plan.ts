@@ -1,7 +1,7 @@
 // Destination passing: decides where each new table is built, so that it need not be copied there afterwards.
 import { isIndirect, isSmall, isTable, pathAtoms } from "../flat/atoms.js";
 import { changes, effectsOf } from "../flat/effects.js";
-import type { Atom, Binding, Block, Expr, Path, Var } from "../flat/ir.js";
+import type { Atom, Binding, Block, Expr, Lambda, Path, Var } from "../flat/ir.js";
 import { lastUses, snapshotsOf } from "../flat/liveness.js";
 import { childrenOf, freeVars } from "../flat/traverse.js";
 import type { ReductionOp } from "../scalar/scalar.js";
@@ -21,6 +21,8 @@ export type Home =
 export type Plan = {
   readonly homes: Map<Atom, Home>;
   readonly swapped: Set<Var>;
+  /** Swapped states that start as a parameter and are replaced once in each of so many steps, and so need no copy. */
+  readonly steps: Map<Var, Atom>;
   readonly snapshots: Set<Var>;
   /** Each reference that is an accumulator of a built-in monoid, with its operation. */
   readonly operations: Map<Var, ReductionOp>;
@@ -116,12 +118,39 @@ class BlockPlanner {
   }
 }
 
-export function planStorage(body: Block): Plan {
-  const plan: Plan = { homes: new Map(), swapped: new Set(), snapshots: new Set(), operations: new Map() };
+function planSteps(block: Block, parameters: readonly Atom[], plan: Plan): void {
+  const early = new Set<Atom>(parameters);
+  for (const [position, { expr, results }] of block.bindings.entries()) {
+    const [ref] = results;
+    if (
+      ref &&
+      expr.kind === "open" &&
+      plan.swapped.has(ref) &&
+      parameters.some((parameter) => parameter === expr.initial)
+    ) {
+      const [writer, ...others] = block.bindings.slice(position).filter((binding) => changes(binding, ref));
+      const loop = writer?.expr.kind === "for" && others.length === 0 ? writer.expr : undefined;
+      const [put, ...more] = loop?.body.bindings.filter((binding) => changes(binding, ref)) ?? [];
+      const swaps = put?.expr.kind === "put" && more.length === 0 && plan.homes.get(put.expr.value)?.kind === "spare";
+      if (loop && swaps && (loop.size.kind !== "var" || early.has(loop.size))) plan.steps.set(ref, loop.size);
+    }
+    for (const result of results) early.add(result);
+  }
+}
+
+export function planStorage({ parameters, body }: Lambda): Plan {
+  const plan: Plan = {
+    homes: new Map(),
+    swapped: new Set(),
+    steps: new Map(),
+    snapshots: new Set(),
+    operations: new Map(),
+  };
   const visit = (block: Block): void => {
     new BlockPlanner(block, plan).run();
     for (const { expr } of block.bindings) for (const inner of childrenOf(expr).blocks) visit(inner.block);
   };
   visit(body);
+  planSteps(body, parameters, plan);
   return plan;
 }

@@ -1,11 +1,11 @@
 // A scalar reference is a C variable, and a table reference is memory that is updated in place.
 import { isIndirect, isTable } from "../flat/atoms.js";
 import type * as flat from "../flat/ir.js";
-import { cast, newVariable, read, scalarOf } from "../imp/build.js";
-import type { Place } from "../imp/ir.js";
+import { cast, index, newVariable, prim, read, scalarOf } from "../imp/build.js";
+import type { Expr, Place } from "../imp/ir.js";
 import type { Scalar } from "../scalar/scalar.js";
 import { assert, at, defined, unreachable, zip } from "../support/assert.js";
-import { hint, improveHint, NameSource } from "../support/hint.js";
+import { type Hint, hint, improveHint, NameSource } from "../support/hint.js";
 import { type Homes, lowerBlock } from "./lower.js";
 import { type Destination, type Location, type Lowering, viewOf } from "./memory.js";
 
@@ -22,6 +22,23 @@ export function asPlace(destination: Destination): Place {
   return destination;
 }
 
+/** The state starts where its initial value is, and the buffers take turns so that the last step writes to `home`. */
+function openAlternating(l: Lowering, ref: flat.Var, name: Hint, initial: Expr, home: Expr, steps: Expr): void {
+  const { scalar } = ref.type;
+  const spare = read(l.allocate(hint("spare"), ref.type).pointer);
+  const isOdd = prim("ne", prim("rem", steps, index(2)), index(0));
+  const choose = (first: Expr, second: Expr): Expr => ({
+    kind: "prim",
+    op: "select",
+    scalar,
+    args: [isOdd, first, second],
+    exact: true,
+  });
+  l.locations.set(ref, viewOf(l.declare(newVariable(name, scalar, "view"), initial).variable));
+  l.spares.set(ref, l.declare(newVariable(hint(`next_${name.text}`), scalar, "buffer"), choose(home, spare)).variable);
+  l.idle.set(ref, l.declare(newVariable(hint("idle"), scalar, "buffer"), choose(spare, home)).variable);
+}
+
 function open(l: Lowering, ref: flat.Var, initial: flat.Atom | undefined, homes: Homes): void {
   const { type } = ref;
   const op = l.plan.operations.get(ref);
@@ -33,6 +50,8 @@ function open(l: Lowering, ref: flat.Var, initial: flat.Atom | undefined, homes:
     return;
   }
   const home = homes(ref);
+  const steps = l.plan.steps.get(ref);
+  if (steps && initial) return openAlternating(l, ref, name, l.value(initial), l.valueAt(home, type), l.value(steps));
   if (initial) l.store(home, l.locate(initial), type);
   const pointer = newVariable(name, type.scalar, "buffer");
   if (l.plan.swapped.has(ref)) {
@@ -70,6 +89,13 @@ function put(l: Lowering, { ref, path, value }: Extract<flat.Expr, { kind: "put"
   if (home?.kind !== "spare" || home.ref !== ref || current.kind !== "view")
     return l.store(current, l.locate(value), value.type);
   const spare = defined(l.spares.get(ref), "spare buffer");
+  const idle = l.idle.get(ref);
+  if (idle) {
+    const written = l.define(newVariable(hint("written"), spare.scalar, "buffer"), read(spare));
+    l.emit({ kind: "assign", place: read(current.pointer), value: written });
+    l.emit({ kind: "assign", place: read(spare), value: read(idle) });
+    return l.emit({ kind: "assign", place: read(idle), value: written });
+  }
   const previous = l.define(newVariable(hint("previous"), spare.scalar, "buffer"), read(current.pointer));
   l.emit({ kind: "assign", place: read(current.pointer), value: read(spare) });
   l.emit({ kind: "assign", place: read(spare), value: previous });

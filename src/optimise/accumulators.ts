@@ -1,4 +1,4 @@
-// A loop that adds into one fixed element of a table sums into a scalar of its own, and updates the element
+// A loop that adds into a fixed element of a table sums into a scalar of its own, and updates the element
 // once. The scalar lives in a register and makes the loop a complete reduction.
 import { alwaysInBounds, literal, pathAtoms, samePath, scalarType, variable } from "../flat/atoms.js";
 import { effectsOf } from "../flat/effects.js";
@@ -9,16 +9,17 @@ import { hint } from "../support/hint.js";
 
 type Update = Extract<Expr, { kind: "update" }>;
 
-/** For each reference that the loop updates at one valid and unchanging place, such an update. */
+/** The loop's updates of valid and unchanging places, one for each place. A table with any other update has none. */
 function fixedUpdates(loop: Binding): Update[] {
   const updates = allBindings([loop]).flatMap(({ expr }) => (expr.kind === "update" ? [expr] : []));
+  const isFixed = ({ ref, path }: Update): boolean =>
+    path.length > 0 &&
+    alwaysInBounds(ref.type, path) &&
+    pathAtoms(path).every((atom) => atom.kind !== "var" || freeVars(loop).has(atom));
   return [...effectsOf(loop).refs].flatMap(([ref, access]) => {
-    const [first, ...others] = updates.filter((update) => update.ref === ref);
-    if (access !== "update" || first === undefined || first.path.length === 0) return [];
-    const isFixed = pathAtoms(first.path).every((atom) => atom.kind !== "var" || freeVars(loop).has(atom));
-    return isFixed && alwaysInBounds(ref.type, first.path) && others.every(({ path }) => samePath(path, first.path))
-      ? [first]
-      : [];
+    const own = updates.filter((update) => update.ref === ref);
+    const places = own.filter(({ path }, k) => own.findIndex((other) => samePath(other.path, path)) === k);
+    return access === "update" && own.every(isFixed) ? places : [];
   });
 }
 
@@ -26,7 +27,7 @@ function localise(loop: Binding, update: Update): { before: Binding; loop: Bindi
   const type = scalarType(update.ref.type.scalar);
   const [ref, total] = [variable(type, hint("total")), variable(type)];
   const redirect = (binding: Binding): Binding[] =>
-    binding.expr.kind === "update" && binding.expr.ref === update.ref
+    binding.expr.kind === "update" && binding.expr.ref === update.ref && samePath(binding.expr.path, update.path)
       ? [{ ...binding, expr: { ...binding.expr, ref, path: [] } }]
       : [binding];
   return {

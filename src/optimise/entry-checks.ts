@@ -1,4 +1,6 @@
-// Moves the checks on the sizes that a function is given to its start, where a reader expects them.
+// Moves the checks on the sizes that a function is given to its start, where a reader expects them, and with
+// them the lengths of its outermost loops, which lowering may need before the loop.
+import { effectsOf, isTotal } from "../flat/effects.js";
 import type { Atom, Binding, Procedure } from "../flat/ir.js";
 import { freeVars } from "../flat/traverse.js";
 
@@ -7,14 +9,16 @@ export function checkSizesFirst(fn: Procedure): Procedure {
   const candidates = fn.body.bindings.filter((binding) => {
     const { expr, results } = binding;
     const isSimple =
-      expr.kind === "check"
-        ? expr.failure.kind === "size"
-        : expr.kind === "prim" && expr.op !== "idiv" && expr.op !== "rem";
+      expr.kind === "check" ? expr.failure.kind === "size" : expr.kind === "prim" && isTotal(effectsOf(binding));
     if (!isSimple || ![...freeVars(binding)].every((used) => available.has(used))) return false;
     for (const result of results) available.add(result);
     return true;
   });
-  const needed = new Set<Atom>();
+  const needed = new Set<Atom>(
+    fn.body.bindings.flatMap(({ expr }) =>
+      expr.kind === "for" && expr.body.results.length === 0 && !expr.start ? [expr.size] : [],
+    ),
+  );
   const moved = new Set<Binding>();
   for (const binding of candidates.toReversed()) {
     if (binding.expr.kind !== "check" && !binding.results.some((result) => needed.has(result))) continue;

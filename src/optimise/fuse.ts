@@ -1,8 +1,8 @@
 // Fusion: a loop that reads another's table only at its own index takes in that loop's body. The table then
 // dies unless something else reads it. Each iteration still runs once, in order, so effects are kept.
-import { sameAtom } from "../flat/atoms.js";
+import { isTable, sameAtom } from "../flat/atoms.js";
 import { blockEffects, changes, conflict, effectsOf, isParallel } from "../flat/effects.js";
-import type { Atom, Binding, Block, For, Procedure, Var } from "../flat/ir.js";
+import type { Atom, Binding, Block, For, Procedure } from "../flat/ir.js";
 import { lendersOf } from "../flat/liveness.js";
 import {
   alias,
@@ -20,7 +20,12 @@ import { zip } from "../support/assert.js";
 const REACH = 200;
 const SIZE_LIMIT = 300;
 
-type Surroundings = { readonly insideParallel: boolean; readonly lenders: ReturnType<typeof lendersOf> };
+/** `related` picks the pairs of loops that gain by fusion. */
+type Surroundings = {
+  readonly related: (earlier: Loop, later: Loop) => boolean;
+  readonly insideParallel: boolean;
+  readonly lenders: ReturnType<typeof lendersOf>;
+};
 
 type Loop = Binding & { readonly expr: For };
 const isLoop = (binding: Binding): binding is Loop => binding.expr.kind === "for";
@@ -113,10 +118,9 @@ function fuseBlock(block: Block, around: Surroundings): Block {
 }
 
 function fuseIntoEarlier(done: Binding[], consumer: Loop, around: Surroundings): boolean {
-  const reads = (table: Var): boolean => freeVars(consumer).has(table);
   for (let position = done.length - 1; position >= Math.max(0, done.length - REACH); position--) {
     const producer = done[position];
-    if (producer === undefined || !isLoop(producer) || !producer.results.some(reads)) continue;
+    if (producer === undefined || !isLoop(producer) || !around.related(producer, consumer)) continue;
     const fused = tryFuse(producer, done.slice(position + 1), consumer, around);
     if (fused === undefined) continue;
     done.splice(position, done.length, ...fused);
@@ -125,7 +129,23 @@ function fuseIntoEarlier(done: Binding[], consumer: Loop, around: Surroundings):
   return false;
 }
 
-export function fuseLoops(fn: Procedure): Procedure {
-  const body = fuseBlock(fn.body, { insideParallel: false, lenders: lendersOf(fn.body) });
+function fuseRelated(fn: Procedure, related: Surroundings["related"]): Procedure {
+  const body = fuseBlock(fn.body, { related, insideParallel: false, lenders: lendersOf(fn.body) });
   return body === fn.body ? fn : { ...fn, body };
+}
+
+export function fuseLoops(fn: Procedure): Procedure {
+  return fuseRelated(fn, (producer, consumer) => producer.results.some((table) => freeVars(consumer).has(table)));
+}
+
+/** Fuses innermost reductions that read the same table, so that one pass over it serves both. */
+export function fuseSiblings(fn: Procedure): Procedure {
+  const isReduction = ({ expr: { body } }: Loop): boolean =>
+    body.bindings.some(({ expr }) => expr.kind === "update") &&
+    body.bindings.every(
+      ({ expr }) => expr.kind === "prim" || expr.kind === "read" || (expr.kind === "update" && expr.path.length === 0),
+    );
+  const share = (first: Loop, second: Loop): boolean =>
+    [...freeVars(first)].some((used) => isTable(used.type) && freeVars(second).has(used));
+  return fuseRelated(fn, (first, second) => isReduction(first) && isReduction(second) && share(first, second));
 }

@@ -6,6 +6,7 @@ import type { Target } from "../support/target.js";
 import { separateContractions } from "../vectorise/contractions.js";
 import { searchExtremes } from "../vectorise/extremes.js";
 import { gatherStencils } from "../vectorise/gather.js";
+import { interchangeSums } from "../vectorise/interchange.js";
 import { vectoriseOuterLoops } from "../vectorise/lanes.js";
 import { peelBoundaries } from "../vectorise/peel.js";
 import { speculateInVectors } from "../vectorise/speculate.js";
@@ -15,10 +16,9 @@ import { localiseAccumulators } from "./accumulators.js";
 import { dropDeadCode } from "./dead-code.js";
 import { checkSizesFirst } from "./entry-checks.js";
 import { forwardState } from "./forward-state.js";
-import { fuseLoops } from "./fuse.js";
+import { fuseLoops, fuseSiblings } from "./fuse.js";
 import { hoistInvariants } from "./hoist.js";
 import { inlineCheapTables } from "./inline-tables.js";
-import { interchangeSums } from "./interchange.js";
 import { mergeStates } from "./merge-states.js";
 import { rebuild, rebuildDifferentiable } from "./rebuild.js";
 import { sinkPuts } from "./sink-puts.js";
@@ -29,6 +29,8 @@ export const FLAT: Ir<Procedure> = { print: printFunction, verify: verifyFunctio
 type Phase = readonly Pass<Procedure>[];
 
 const FUSION: Phase = [inlineCheapTables, hoistInvariants, fuseLoops, sinkPuts, mergeStates, forwardState];
+
+const ACCUMULATION: readonly Phase[] = [[localiseAccumulators], [overwriteZeros, inlineCheapTables]];
 
 /** A round fuses one more level of each nest, so this is rarely reached. */
 const ROUND_LIMIT = 16;
@@ -50,31 +52,29 @@ function runPhases(original: Procedure, phases: readonly Phase[], cleanUp: Phase
   return fn;
 }
 
-/** Each runs once, since none looks again at what it has made. */
-const FOR_VECTORS: readonly Pass<Procedure>[] = [
-  tileContractions,
-  vectoriseOuterLoops,
-  interchangeSums,
-  searchExtremes,
-  peelBoundaries,
-];
+const CLEAN_UP: Phase = [rebuild, dropDeadCode];
+
+/** The passes that `once` wraps do not look again at what they have made. */
+function optimiseForCpu(fused: Procedure, verify: boolean): Procedure {
+  const once = (fn: Procedure, ...passes: Phase): Procedure =>
+    runPasses(
+      FLAT,
+      passes.flatMap((pass) => [pass, ...CLEAN_UP]),
+      fn,
+      verify,
+    );
+  const repeat = (fn: Procedure, ...phases: readonly Phase[]): Procedure => runPhases(fn, phases, CLEAN_UP, verify);
+  let fn = repeat(once(fused, unrollSmallLoops), [...FUSION, fuseSiblings], [separateContractions]);
+  fn = repeat(once(fn, gatherStencils), ...ACCUMULATION);
+  fn = repeat(once(fn, tileContractions, vectoriseOuterLoops), [interchangeSums, hoistInvariants, inlineCheapTables]);
+  return runPasses(FLAT, [speculateInVectors, dropDeadCode], once(fn, searchExtremes, peelBoundaries), verify);
+}
 
 export function optimise(fn: Procedure, verify: boolean, target: Target = "c"): Procedure {
-  const cleanUp = [rebuild, dropDeadCode];
-  const run = (passes: Phase, code: Procedure): Procedure => runPasses(FLAT, passes, code, verify);
-  let result = runPhases(fn, [FUSION], cleanUp, verify);
-  if (target === "c") {
-    result = runPhases(run([unrollSmallLoops], result), [FUSION, [separateContractions]], cleanUp, verify);
-    result = run([gatherStencils], result);
-  }
-  result = runPhases(result, [[localiseAccumulators], [overwriteZeros, inlineCheapTables]], cleanUp, verify);
-  if (target === "c")
-    result = run(
-      FOR_VECTORS.flatMap((pass) => [pass, ...cleanUp]),
-      result,
-    );
-  if (target === "c") result = run([speculateInVectors, dropDeadCode], result);
-  return run([checkSizesFirst], result);
+  const fused = runPhases(fn, [FUSION], CLEAN_UP, verify);
+  // A GPU's scheduler arranges loops for itself.
+  const tuned = target === "c" ? optimiseForCpu(fused, verify) : runPhases(fused, ACCUMULATION, CLEAN_UP, verify);
+  return runPasses(FLAT, [checkSizesFirst], tuned, verify);
 }
 
 /** For a function that is about to be differentiated, and may mention variables from outside. */

@@ -1,8 +1,8 @@
 // A loop whose body is simple code around one inner loop that carries scalars, such as a sum or an iteration.
 import { isTable } from "../flat/atoms.js";
-import { effectsOf } from "../flat/effects.js";
+import { effectsOf, isTotal } from "../flat/effects.js";
 import type { Atom, Binding, Block, For, Var } from "../flat/ir.js";
-import { childrenOf } from "../flat/traverse.js";
+import { childrenOf, freeVars } from "../flat/traverse.js";
 import type { Rebuilder } from "../optimise/rebuild.js";
 import { at } from "../support/assert.js";
 import { isCommutative, isSimple } from "./shapes.js";
@@ -38,8 +38,17 @@ export function matchCarried(outer: For): Carried | undefined {
     if (!used.has(at(results, 0))) deferred.push(binding);
     else if (!isTable(expr.initial.type) && expr.initial.type.scalar !== "box") refs.set(at(results, 0), expr.initial);
   }
-  const before = prologue.filter(isSimple);
-  const step = at(childrenOf(loop.expr).blocks, 0).block;
+  const { block, bound } = at(childrenOf(loop.expr).blocks, 0);
+  // What the inner loop computes anew each time, such as `x[i]`, is better had once for each lane.
+  const changing = new Set<Atom>([...bound, ...used.keys()]);
+  const fixed = block.bindings.filter((binding) => {
+    const isFixed =
+      isSimple(binding) && isTotal(effectsOf(binding)) && ![...freeVars(binding)].some((input) => changing.has(input));
+    if (!isFixed) for (const result of binding.results) changing.add(result);
+    return isFixed;
+  });
+  const before = [...prologue.filter(isSimple), ...fixed];
+  const step = { ...block, bindings: block.bindings.filter((binding) => !fixed.includes(binding)) };
   const inner = loop.expr.kind === "for" ? loop.expr : undefined;
   const isLocal = (atom: Atom): boolean =>
     atom === outer.index || before.some(({ results }) => results.some((result) => result === atom));

@@ -1,5 +1,6 @@
 // Copies a loop's body on the assumption that its index is away from both ends. A comparison of the index with a
 // bound then has a known outcome, and the assumption is recorded, for the caller to limit the loop to where it holds.
+
 import { FALSE, indexLiteral, integerOf, isTable, rangeOf, sameAtom, TRUE } from "../flat/atoms.js";
 import type { Builder, LoopOptions, Scope } from "../flat/builder.js";
 import type { Atom, Binding, Expr, Type, Var } from "../flat/ir.js";
@@ -9,6 +10,7 @@ import { Rebuilder } from "../optimise/rebuild.js";
 import { type Comparison, INT_MAX, isComparison, isFloat, type ScalarOp } from "../scalar/scalar.js";
 import { at, defined } from "../support/assert.js";
 import { hint } from "../support/hint.js";
+import { named } from "./shapes.js";
 
 /** The interior is where the index is at least each of `lows`, and below each of `highs`. */
 export type Axis = { readonly index: Var; readonly lows: Linear[]; readonly highs: Linear[] };
@@ -206,7 +208,7 @@ export function loopOverEdges(
   body: (index: Atom) => readonly Atom[],
   options: LoopOptions,
 ): void {
-  const skipped = b.prim("sub", high, low);
+  const skipped = named(b.prim("sub", high, low), "interior");
   const edge = (position: Atom): readonly Atom[] =>
     body(b.prim("select", b.prim("lt", position, low), position, b.prim("add", position, skipped)));
   b.loop(b.prim("sub", size, skipped), edge, { ...options, name: hint("edge") });

@@ -103,9 +103,11 @@ class Vectoriser extends Rebuilder {
       binding.expr.kind === "read" && varying.has(at(binding.results, 0)) ? [{ binding, read: binding.expr }] : [],
     );
     const places = reads.flatMap(({ read }) => this.packingPlace(read, nest) ?? []);
-    // A long sum vectorises well as it is, and lanes that have stopped must be able to go on in vain.
+    // A sum along rows vectorises well as it is, and lanes that have stopped must be able to go on in vain.
+    const isStrided = ({ expr }: Binding): boolean =>
+      expr.kind === "read" && expr.path.slice(0, -1).some((part) => part === inner?.index);
     const isUseless = nest.isSum
-      ? reads.length === 0
+      ? reads.length === 0 && !step.bindings.some(isStrided)
       : !inner && !step.bindings.every((binding) => isTotal(effectsOf(binding)));
     if (isUseless || places.length < reads.length) return undefined;
     const packed = new Map(
@@ -143,9 +145,14 @@ class Vectoriser extends Rebuilder {
       ...step.results,
       ...step.bindings.flatMap((binding) => (packed.has(binding) ? [] : [...freeVars(binding)])),
     ]);
-    const inputs = [outer.index, ...before.flatMap(({ results }) => results)].filter((value) => used.has(value));
+    const perLane = dependents(before, [outer.index]);
+    const inputs = [outer.index, ...before.flatMap(({ results }) => results)].filter(
+      (value) => used.has(value) && perLane.has(value),
+    );
+    const shared = before.filter(({ results }) => !results.some((result) => perLane.has(result)));
     const start = { parameters: [outer.index], body: { bindings: before, results: [...inputs, ...refs.values()] } };
     const tables = b.loop(blocks.width, (lane) => this.apply(start, [blocks.clamped(block, lane)]), options);
+    this.inline({ bindings: shared, results: [] });
     const open = (initial: Atom, like: Var): Var => {
       const ref = b.emitOne({ kind: "open", initial }, initial.type);
       improveHint(ref.hint, like.hint);

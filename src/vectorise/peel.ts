@@ -6,9 +6,9 @@ import type { Atom, Binding, For, Procedure, Type } from "../flat/ir.js";
 import { allBindings } from "../flat/traverse.js";
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
 import { isFloat } from "../scalar/scalar.js";
-import { hint, improveHint } from "../support/hint.js";
+
 import { type Axis, boundsOf, Interior, loopOverEdges } from "./interior.js";
-import { dependents, isCommutative, isInnermost, Outputs, SHORT } from "./shapes.js";
+import { dependents, isCommutative, isInnermost, named, Outputs, SHORT } from "./shapes.js";
 
 /** How many branches, checks and choices of an index depend on the loop's index. */
 function obstacles(index: For["index"], bindings: readonly Binding[]): number {
@@ -38,10 +38,8 @@ class Peeler extends Rebuilder {
     interior.excludeWrapping();
     if (obstacles(index, scope.bindings) >= before) return super.loop(loop, types);
     const bounds = boundsOf(b, axis, interior.guards);
-    bounds.forEach((bound, k) => {
-      if (bound.kind === "var")
-        improveHint(bound.hint, hint(`${loop.index.hint.text || "inner"}_${k === 0 ? "first" : "end"}`));
-    });
+    for (const [k, bound] of bounds.entries())
+      named(bound, `${loop.index.hint.text || "inner"}_${k === 0 ? "first" : "end"}`);
     const outputs = new Outputs(b, types);
     b.within(scope, () => outputs.put([index], rows));
     const note = "The interior needs no boundary tests. The edges follow.";

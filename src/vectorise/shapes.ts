@@ -1,10 +1,12 @@
 // What the passes for vectors recognise in a loop, and the loops that they share.
+
 import { indexLiteral, isTable, ONE } from "../flat/atoms.js";
 import type { Builder } from "../flat/builder.js";
 import { effectsOf, isParallel } from "../flat/effects.js";
 import type { Atom, Binding, For, Path, Type, Var } from "../flat/ir.js";
 import { allBindings, freeVars } from "../flat/traverse.js";
 import { at } from "../support/assert.js";
+import { hint, improveHint } from "../support/hint.js";
 
 /** A constant loop this short is not worth vector lanes. */
 export const SHORT = 8n;
@@ -50,22 +52,34 @@ export function updatesDisjointly(binding: Binding, indices: readonly Var[]): bo
   return [...paths.values()].every((all) => indices.every((index) => agree(all, index)));
 }
 
+export function named<T extends Atom>(atom: T, name: string): T {
+  if (atom.kind === "var") improveHint(atom.hint, hint(name));
+  return atom;
+}
+
 /** A loop cut into blocks of a constant width, the last of which may be short. */
 export class Blocks {
   readonly width: Atom;
   readonly count: Atom;
+  private readonly name: string;
 
   constructor(
     private readonly b: Builder,
     private readonly size: Atom,
     width: number,
+    name = "block",
   ) {
+    this.name = name;
     this.width = indexLiteral(width);
-    this.count = b.prim("idiv", b.prim("add", size, indexLiteral(width - 1)), this.width);
+    this.count = named(b.prim("idiv", b.prim("add", size, indexLiteral(width - 1)), this.width), `${name}_count`);
+  }
+
+  private start(block: Atom): Atom {
+    return named(this.b.prim("mul", block, this.width), `${this.name}_start`);
   }
 
   index(block: Atom, offset: Atom): Atom {
-    return this.b.prim("add", this.b.prim("mul", block, this.width), offset);
+    return this.b.prim("add", this.start(block), offset);
   }
 
   /** Lanes beyond the end repeat the last index, so that they do valid work, which is then dropped. */
@@ -74,7 +88,10 @@ export class Blocks {
   }
 
   length(block: Atom): Atom {
-    return this.b.prim("min", this.width, this.b.prim("sub", this.size, this.b.prim("mul", block, this.width)));
+    return named(
+      this.b.prim("min", this.width, this.b.prim("sub", this.size, this.start(block))),
+      `${this.name}_length`,
+    );
   }
 }
 

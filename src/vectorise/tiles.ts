@@ -8,9 +8,9 @@ import type { Atom, Binding, For, Procedure, Type, Var } from "../flat/ir.js";
 import { freeVars } from "../flat/traverse.js";
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
 import { at, defined, zip } from "../support/assert.js";
-import { hint, improveHint } from "../support/hint.js";
+import { hint } from "../support/hint.js";
 import { type Carried, finishRow, matchCarried } from "./carried.js";
-import { Blocks, dependents, isCommutative, isSimple, Outputs, SHORT, updatesDisjointly } from "./shapes.js";
+import { Blocks, dependents, isCommutative, isSimple, named, Outputs, SHORT, updatesDisjointly } from "./shapes.js";
 
 /** Twelve accumulators of 256 bits leave four of AVX2's registers for the operands. */
 const TILE_ROWS = 6;
@@ -63,11 +63,6 @@ function matchContraction(rows: For): Contraction | undefined {
   return { rows, prelude, nest, sum, kernel, packed: [...needed].filter(inPanel) };
 }
 
-function named<T extends Atom>(atom: T, name: string): T {
-  if (atom.kind === "var") improveHint(atom.hint, hint(name));
-  return atom;
-}
-
 class Tiler extends Rebuilder {
   protected override loop(loop: For, types: readonly Type[]): readonly Atom[] {
     const found = isCommutative({ results: [], expr: loop }) ? matchContraction(loop) : undefined;
@@ -75,10 +70,9 @@ class Tiler extends Rebuilder {
     const { b } = this;
     const { rows, prelude, nest } = found;
     const isWide = [...nest.refs.keys()].some(({ type }) => type.scalar === "f64" || type.scalar === "i64");
-    const bands = new Blocks(b, this.atom(rows.size), BAND_ROWS);
-    const strips = new Blocks(b, this.atom(nest.outer.size), TILE_BYTES / (isWide ? 8 : 4));
-    named(bands.count, "bands");
-    named(strips.count, "strips");
+    const bands = new Blocks(b, this.atom(rows.size), BAND_ROWS, "band");
+    const strips = new Blocks(b, this.atom(nest.outer.size), TILE_BYTES / (isWide ? 8 : 4), "strip");
+
     const outputs = new Outputs(b, types);
     const mode = updatesDisjointly({ results: [], expr: rows }, [rows.index, nest.outer.index])
       ? "disjoint"
@@ -88,7 +82,7 @@ class Tiler extends Rebuilder {
         named(b.prim("idiv", patch, strips.count), "band"),
         named(b.prim("rem", patch, strips.count), "strip"),
       ];
-      const height = named(bands.length(band), "height");
+      const height = bands.length(band);
       const sums = this.sumPatch(found, strips, strip, height, (row) => bands.clamped(band, row));
       const finish = ([row, lane]: readonly Atom[]): Atom[] => {
         const [i, j] = [bands.index(band, defined(row, "row")), strips.index(strip, defined(lane, "lane"))];
@@ -100,7 +94,7 @@ class Tiler extends Rebuilder {
         };
         return outputs.put([i, j], finishRow(this, nest, j, final));
       };
-      return [...b.loops([height, named(strips.length(strip), "width")], finish, { mode })];
+      return [...b.loops([height, strips.length(strip)], finish, { mode })];
     };
     const note = `Tiled: each patch of the result sums tiles of ${TILE_ROWS} rows in registers, from a packed panel of one operand.`;
     b.loop(b.prim("mul", bands.count, strips.count), runPatch, { span: rows.span, name: hint("patch"), mode, note });
@@ -126,8 +120,8 @@ class Tiler extends Rebuilder {
     const close = (refs: ReadonlyMap<Var, Var>): Map<Var, Atom> =>
       new Map([...refs].map(([old, ref]) => [old, b.emitOne({ kind: "close", ref }, ref.type)]));
     const sums = open("sums", BAND_ROWS);
-    const stretches = new Blocks(b, this.atom(sum.size), PANEL_STEPS);
-    const tiles = new Blocks(b, height, TILE_ROWS);
+    const stretches = new Blocks(b, this.atom(sum.size), PANEL_STEPS, "stretch");
+    const tiles = new Blocks(b, height, TILE_ROWS, "tile");
     const lanes = { name: hint("lane"), mode: "disjoint" } as const;
     const simple = [...prelude, ...nest.before, ...nest.step.bindings.filter(isSimple)];
     const summand = {
@@ -136,7 +130,7 @@ class Tiler extends Rebuilder {
     };
 
     const runStretch = (stretch: Atom): Atom[] => {
-      const steps = named(stretches.length(stretch), "steps");
+      const steps = stretches.length(stretch);
       const panelTypes = packed.map(({ type }) => ({ ...type, shape: [stretches.width, strips.width] }));
       const filling = new Outputs(b, panelTypes);
       const packAt = (column: (lane: Atom) => Atom) => (): readonly Atom[] =>

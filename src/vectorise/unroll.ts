@@ -1,9 +1,11 @@
 // Unrolls tiny constant loops inside other loops, and keeps the tiny tables that branches give in scalars.
 // A loop over particles whose body works on three-vectors then has only scalars in it, and vectorises.
+
 import { indexLiteral, integerOf, typeAt, ZERO } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
 import { effectsOf } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Procedure, Type } from "../flat/ir.js";
+import { givesZeros } from "../flat/zeros.js";
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
 import { at } from "../support/assert.js";
 import { isSimple } from "./shapes.js";
@@ -51,7 +53,12 @@ class Unroller extends Rebuilder {
   }
 
   private unrolls(expr: Expr): boolean {
-    if (expr.kind !== "for" || this.depth === 0 || (integerOf(expr.size) ?? MOST_ITERATIONS + 1n) > MOST_ITERATIONS)
+    if (
+      expr.kind !== "for" ||
+      givesZeros(expr) ||
+      this.depth === 0 ||
+      (integerOf(expr.size) ?? MOST_ITERATIONS + 1n) > MOST_ITERATIONS
+    )
       return false;
     const { bindings } = expr.body;
     return (
