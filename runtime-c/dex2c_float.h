@@ -22,6 +22,12 @@
 #define DEX_STRICT_ROUNDING 1
 #endif
 
+#if defined(FP_FAST_FMA) || defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+#define DEX_HAS_FMA 1
+#else
+#define DEX_HAS_FMA 0
+#endif
+
 /* dex_select masks bits because gcc moves arithmetic into the arms of a ?: and then, as it might trap, will not
  * vectorise it. dex_flip changes the sign if the top bit of `sign` is set. dex_two_to gives normal numbers only. */
 #define DEX_FLOAT_OPERATIONS(suffix, T, U, fraction_bits, bias)                                                     \
@@ -67,7 +73,7 @@ DEX_INLINE dex_wide dex_exact_sum(double a, double b) {
 
 DEX_INLINE dex_wide dex_exact_product(double a, double b) {
   double hi = a * b;
-#if defined(FP_FAST_FMA) || defined(__FMA__) || defined(__ARM_FEATURE_FMA)
+#if DEX_HAS_FMA
   dex_wide product = {hi, fma(a, b, -hi)};
 #else
   /* Halves of 26 bits have exact products. */
