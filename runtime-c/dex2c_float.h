@@ -41,7 +41,10 @@
     memcpy(&x, &bits, sizeof x);                                                                                    \
     return x;                                                                                                       \
   }                                                                                                                 \
-  DEX_INLINE U dex_select_bits_##suffix(bool condition, U a, U b) { return b ^ ((a ^ b) & (0 - (U)condition)); }    \
+  DEX_INLINE U dex_select_bits_##suffix(bool condition, U a, U b) {                                                 \
+    U mask = 0 - (U)condition;                                                                                      \
+    return (a & mask) | (b & ~mask);                                                                                \
+  }                                                                                                                 \
   DEX_INLINE T dex_select_##suffix(bool condition, T a, T b) {                                                      \
     return dex_from_bits_##suffix(dex_select_bits_##suffix(condition, dex_bits_##suffix(a), dex_bits_##suffix(b))); \
   }                                                                                                                 \

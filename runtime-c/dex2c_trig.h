@@ -4,6 +4,11 @@
 
 #include "dex2c_float.h"
 
+/* dex_near_sin and dex_near_cos are faster, but wrong for a far angle. A loop may use them if it notes whether it met
+ * one, and then runs again with dex_sin and dex_cos. */
+DEX_INLINE bool dex_is_far_f32(float x) { return fabsf(x) > dex_two_to_f32(18); }
+DEX_INLINE bool dex_is_far_f64(double x) { return fabs(x) > dex_two_to_f64(40); }
+
 #if DEX_STRICT_ROUNDING
 
 /* The angle is `rest`, at most about 1 in size, plus the quarter turns in the low two bits of `quadrant`. */
@@ -21,6 +26,7 @@ typedef struct {
  * hi + lo is 2/pi, less the nearest multiple of that power for n = 50, 76 or 102. This keeps x hi below 2^51. */
 DEX_INLINE dex_angle_f32 dex_reduce_angle_f32(float angle) {
   double x = (double)angle, size = fabs(x);
+  /* A plain choice between constants vectorises, and gcc loads them more cheaply than dex_select's. */
   double hi = 0.6366197723675813, lo = 7.166494911215068e-17;
   if (size >= dex_two_to_f64(50)) hi = -4.119769120791653e-09, lo = 2.8376220177865265e-25;
   if (size >= dex_two_to_f64(76)) hi = -1.5037965581288064e-16, lo = 1.018166438749971e-32;
@@ -94,22 +100,37 @@ DEX_INLINE double dex_small_cos_f64(double r) {
                    -2.755729195777248e-07, 2.0873578876132386e-09, -1.1277861408370364e-11);
 }
 
-#define DEX_SINE_AND_COSINE(suffix, T, S, bits)                                                          \
-  DEX_INLINE T dex_sin_##suffix(T x) {                                                                   \
-    dex_angle_##suffix a = dex_reduce_angle_##suffix(x);                                                 \
+/* After Cody and Waite: subtracts a multiple of pi/2 in three parts, all positive to keep the sign of a zero. */
+#define DEX_NEAR_REDUCTION(suffix, T, fused, fraction_bits, first, second, third)                                      \
+  DEX_INLINE dex_angle_##suffix dex_reduce_near_angle_##suffix(T x) {                                                  \
+    if (!DEX_HAS_FMA) return dex_reduce_angle_##suffix(x);                                                             \
+    T offset = 3 * dex_two_to_##suffix(fraction_bits - 1), sum = x * (T)0.6366197723675814 + offset, k = sum - offset; \
+    T rest = fused(-k, third, fused(-k, second, fused(-k, first, x)));                                                 \
+    dex_angle_##suffix reduced = {rest, dex_bits_##suffix(sum)};                                                       \
+    return reduced;                                                                                                    \
+  }
+
+DEX_NEAR_REDUCTION(f32, float, fmaf, 23, 1.5707963f, 7.5497894e-08f, 5.390303e-15f)
+DEX_NEAR_REDUCTION(f64, double, fma, 52, 1.5707963267948966, 6.123233995736765e-17, 1.082856673921914e-32)
+
+#define DEX_SINE_AND_COSINE(sine, cosine, reduce, suffix, T, S, bits)                                    \
+  DEX_INLINE T sine##_##suffix(T x) {                                                                    \
+    dex_angle_##suffix a = reduce##_##suffix(x);                                                         \
     bool odd = (S)(a.quadrant << (bits - 1)) < 0;                                                        \
     T value = dex_select_##suffix(odd, dex_small_cos_##suffix(a.rest), dex_small_sin_##suffix(a.rest));  \
     return dex_flip_##suffix(value, a.quadrant << (bits - 2));                                           \
   }                                                                                                      \
-  DEX_INLINE T dex_cos_##suffix(T x) {                                                                   \
-    dex_angle_##suffix a = dex_reduce_angle_##suffix(x);                                                 \
+  DEX_INLINE T cosine##_##suffix(T x) {                                                                  \
+    dex_angle_##suffix a = reduce##_##suffix(x);                                                         \
     bool odd = (S)(a.quadrant << (bits - 1)) < 0;                                                        \
     T value = dex_select_##suffix(odd, -dex_small_sin_##suffix(a.rest), dex_small_cos_##suffix(a.rest)); \
     return dex_flip_##suffix(value, a.quadrant << (bits - 2));                                           \
   }
 
-DEX_SINE_AND_COSINE(f32, float, int32_t, 32)
-DEX_SINE_AND_COSINE(f64, double, int64_t, 64)
+DEX_SINE_AND_COSINE(dex_sin, dex_cos, dex_reduce_angle, f32, float, int32_t, 32)
+DEX_SINE_AND_COSINE(dex_sin, dex_cos, dex_reduce_angle, f64, double, int64_t, 64)
+DEX_SINE_AND_COSINE(dex_near_sin, dex_near_cos, dex_reduce_near_angle, f32, float, int32_t, 32)
+DEX_SINE_AND_COSINE(dex_near_sin, dex_near_cos, dex_reduce_near_angle, f64, double, int64_t, 64)
 
 #else
 
@@ -117,6 +138,10 @@ DEX_INLINE float dex_sin_f32(float x) { return sinf(x); }
 DEX_INLINE float dex_cos_f32(float x) { return cosf(x); }
 DEX_INLINE double dex_sin_f64(double x) { return sin(x); }
 DEX_INLINE double dex_cos_f64(double x) { return cos(x); }
+DEX_INLINE float dex_near_sin_f32(float x) { return sinf(x); }
+DEX_INLINE float dex_near_cos_f32(float x) { return cosf(x); }
+DEX_INLINE double dex_near_sin_f64(double x) { return sin(x); }
+DEX_INLINE double dex_near_cos_f64(double x) { return cos(x); }
 
 #endif
 #endif

@@ -13,8 +13,8 @@ enum { BATCH = 1021, MOST_GIVEN = 1 << 15 };
 
 typedef void Loop32(int64_t, const float *, const float *, float *);
 typedef void Loop64(int64_t, const double *, const double *, double *);
-Loop32 exp_f32, log_f32, sin_f32, cos_f32, tanh_f32, sqrt_f32, pow_f32, select_f32;
-Loop64 exp_f64, log_f64, sin_f64, cos_f64, tanh_f64, sqrt_f64, pow_f64, select_f64;
+Loop32 exp_f32, log_f32, sin_f32, cos_f32, tanh_f32, sqrt_f32, pow_f32, select_f32, near_sin_f32, near_cos_f32;
+Loop64 exp_f64, log_f64, sin_f64, cos_f64, tanh_f64, sqrt_f64, pow_f64, select_f64, near_sin_f64, near_cos_f64;
 
 typedef struct {
   const char *name;
@@ -36,6 +36,8 @@ TRUTH(exp, exp(x), expl(x))
 TRUTH(log, log(x), logl(x))
 TRUTH(sin, sin(x), sinl(x))
 TRUTH(cos, cos(x), cosl(x))
+TRUTH(near_sin, sin(x), sinl(x))
+TRUTH(near_cos, cos(x), cosl(x))
 TRUTH(tanh, tanh(x), tanhl(x))
 TRUTH(pow, pow(x, y), powl(x, y))
 /* These two must agree to the bit. */
@@ -125,6 +127,7 @@ static void try_sweeps(long samples) {
     try(between(-2, 2, a), between(-30, 30, b));
     try(between(-20, 20, a), rintl(between(-30, 30, b)));
     try(between(lowest, highest, a), between(-2, 2, b));
+    try(ldexp(between(-1, 1, a), i % 130), between(-2, 2, b));
     try(pattern(a >> (width == 32 ? 9 : 12)), between(-1, 1, b));
     /* Powers across the whole range of results, where the logarithm's error counts most. */
     double bases[] = {fabs(pattern(a)), between(0.5, 2, a), 1 + ldexp(between(-1, 1, a), -(int)(i % 52))};
@@ -155,7 +158,8 @@ static void try_exact_results(void) {
 int main(int argc, char **argv) {
 #define FUNCTION(name) {#name, name##_f32, name##_f64, true_##name}
   static const Function functions[] = {FUNCTION(exp),  FUNCTION(log),  FUNCTION(sin), FUNCTION(cos),
-                                       FUNCTION(tanh), FUNCTION(sqrt), FUNCTION(pow), FUNCTION(select)};
+                                       FUNCTION(tanh), FUNCTION(sqrt), FUNCTION(pow), FUNCTION(select),
+                                       FUNCTION(near_sin), FUNCTION(near_cos)};
   static double given[MOST_GIVEN];
   int given_count = 0;
   while (given_count < MOST_GIVEN && scanf("%lf", &given[given_count]) == 1) given_count++;
