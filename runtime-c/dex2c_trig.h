@@ -79,7 +79,7 @@ DEX_INLINE dex_angle_f64 dex_reduce_angle_f64(double x) {
 /* The constant term 0 keeps the sign of a zero. */
 DEX_INLINE float dex_small_sin_f32(float r) {
   float z = r * r;
-  return r + r * DEX_POLY5(z, 0, -0.16666667f, 0.008333355f, -0.00019842655f, 2.7281155e-06f);
+  return r + r * DEX_POLY4(z, 0, -0.16666612f, 0.00833013f, -0.00019303558f);
 }
 
 DEX_INLINE float dex_small_cos_f32(float r) {
@@ -113,24 +113,25 @@ DEX_INLINE double dex_small_cos_f64(double r) {
 DEX_NEAR_REDUCTION(f32, float, fmaf, 23, 1.5707963f, 7.5497894e-08f, 5.390303e-15f)
 DEX_NEAR_REDUCTION(f64, double, fma, 52, 1.5707963267948966, 6.123233995736765e-17, 1.082856673921914e-32)
 
-#define DEX_SINE_AND_COSINE(sine, cosine, reduce, suffix, T, S, bits)                                    \
-  DEX_INLINE T sine##_##suffix(T x) {                                                                    \
-    dex_angle_##suffix a = reduce##_##suffix(x);                                                         \
-    bool odd = (S)(a.quadrant << (bits - 1)) < 0;                                                        \
-    T value = dex_select_##suffix(odd, dex_small_cos_##suffix(a.rest), dex_small_sin_##suffix(a.rest));  \
-    return dex_flip_##suffix(value, a.quadrant << (bits - 2));                                           \
-  }                                                                                                      \
-  DEX_INLINE T cosine##_##suffix(T x) {                                                                  \
-    dex_angle_##suffix a = reduce##_##suffix(x);                                                         \
-    bool odd = (S)(a.quadrant << (bits - 1)) < 0;                                                        \
-    T value = dex_select_##suffix(odd, -dex_small_sin_##suffix(a.rest), dex_small_cos_##suffix(a.rest)); \
-    return dex_flip_##suffix(value, a.quadrant << (bits - 2));                                           \
+/* An odd quadrant swaps the two polynomials. It is done by exclusive or so that sine and cosine share the work. */
+#define DEX_SINE_AND_COSINE(sine, cosine, reduce, suffix, T, U, bits)                                                \
+  DEX_INLINE T sine##_##suffix(T x) {                                                                                \
+    dex_angle_##suffix a = reduce##_##suffix(x);                                                                     \
+    U s = dex_bits_##suffix(dex_small_sin_##suffix(a.rest)), c = dex_bits_##suffix(dex_small_cos_##suffix(a.rest));  \
+    U swap = (s ^ c) & (0 - (a.quadrant << (bits - 1) >> (bits - 1)));                                               \
+    return dex_flip_##suffix(dex_from_bits_##suffix(s ^ swap), a.quadrant << (bits - 2));                            \
+  }                                                                                                                  \
+  DEX_INLINE T cosine##_##suffix(T x) {                                                                              \
+    dex_angle_##suffix a = reduce##_##suffix(x);                                                                     \
+    U s = dex_bits_##suffix(dex_small_sin_##suffix(a.rest)), c = dex_bits_##suffix(dex_small_cos_##suffix(a.rest));  \
+    U swap = (s ^ c) & (0 - (a.quadrant << (bits - 1) >> (bits - 1)));                                               \
+    return dex_flip_##suffix(dex_from_bits_##suffix(c ^ swap ^ a.quadrant << (bits - 1)), a.quadrant << (bits - 2)); \
   }
 
-DEX_SINE_AND_COSINE(dex_sin, dex_cos, dex_reduce_angle, f32, float, int32_t, 32)
-DEX_SINE_AND_COSINE(dex_sin, dex_cos, dex_reduce_angle, f64, double, int64_t, 64)
-DEX_SINE_AND_COSINE(dex_near_sin, dex_near_cos, dex_reduce_near_angle, f32, float, int32_t, 32)
-DEX_SINE_AND_COSINE(dex_near_sin, dex_near_cos, dex_reduce_near_angle, f64, double, int64_t, 64)
+DEX_SINE_AND_COSINE(dex_sin, dex_cos, dex_reduce_angle, f32, float, uint32_t, 32)
+DEX_SINE_AND_COSINE(dex_sin, dex_cos, dex_reduce_angle, f64, double, uint64_t, 64)
+DEX_SINE_AND_COSINE(dex_near_sin, dex_near_cos, dex_reduce_near_angle, f32, float, uint32_t, 32)
+DEX_SINE_AND_COSINE(dex_near_sin, dex_near_cos, dex_reduce_near_angle, f64, double, uint64_t, 64)
 
 #else
 

@@ -157,9 +157,9 @@ static void try_exact_results(void) {
 
 int main(int argc, char **argv) {
 #define FUNCTION(name) {#name, name##_f32, name##_f64, true_##name}
-  static const Function functions[] = {FUNCTION(exp),  FUNCTION(log),  FUNCTION(sin), FUNCTION(cos),
-                                       FUNCTION(tanh), FUNCTION(sqrt), FUNCTION(pow), FUNCTION(select),
-                                       FUNCTION(near_sin), FUNCTION(near_cos)};
+  static const Function functions[] = {
+      FUNCTION(exp),  FUNCTION(log), FUNCTION(sin),    FUNCTION(cos),      FUNCTION(tanh),
+      FUNCTION(sqrt), FUNCTION(pow), FUNCTION(select), FUNCTION(near_sin), FUNCTION(near_cos)};
   static double given[MOST_GIVEN];
   int given_count = 0;
   while (given_count < MOST_GIVEN && scanf("%lf", &given[given_count]) == 1) given_count++;
