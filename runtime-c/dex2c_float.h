@@ -10,9 +10,9 @@
 
 /* A call that is left in a loop keeps it scalar. */
 #ifdef __GNUC__
-#define DEX_INLINE static inline __attribute__((always_inline))
+#define DEX_VECTOR static inline __attribute__((always_inline))
 #else
-#define DEX_INLINE static inline
+#define DEX_VECTOR static inline
 #endif
 
 /* Adding a large constant rounds to an integer only if the compiler rounds each sum as it is written. */
@@ -31,33 +31,33 @@
 /* dex_select masks bits because gcc moves arithmetic into the arms of a ?: and then, as it might trap, will not
  * vectorise it. dex_flip changes the sign if the top bit of `sign` is set. dex_two_to gives normal numbers only. */
 #define DEX_FLOAT_OPERATIONS(suffix, T, U, fraction_bits, bias)                                                     \
-  DEX_INLINE U dex_bits_##suffix(T x) {                                                                             \
+  DEX_VECTOR U dex_bits_##suffix(T x) {                                                                             \
     U bits;                                                                                                         \
     memcpy(&bits, &x, sizeof bits);                                                                                 \
     return bits;                                                                                                    \
   }                                                                                                                 \
-  DEX_INLINE T dex_from_bits_##suffix(U bits) {                                                                     \
+  DEX_VECTOR T dex_from_bits_##suffix(U bits) {                                                                     \
     T x;                                                                                                            \
     memcpy(&x, &bits, sizeof x);                                                                                    \
     return x;                                                                                                       \
   }                                                                                                                 \
-  DEX_INLINE U dex_select_bits_##suffix(bool condition, U a, U b) {                                                 \
+  DEX_VECTOR U dex_select_bits_##suffix(bool condition, U a, U b) {                                                 \
     U mask = 0 - (U)condition;                                                                                      \
     return (a & mask) | (b & ~mask);                                                                                \
   }                                                                                                                 \
-  DEX_INLINE T dex_select_##suffix(bool condition, T a, T b) {                                                      \
+  DEX_VECTOR T dex_select_##suffix(bool condition, T a, T b) {                                                      \
     return dex_from_bits_##suffix(dex_select_bits_##suffix(condition, dex_bits_##suffix(a), dex_bits_##suffix(b))); \
   }                                                                                                                 \
-  DEX_INLINE T dex_flip_##suffix(T x, U sign) {                                                                     \
+  DEX_VECTOR T dex_flip_##suffix(T x, U sign) {                                                                     \
     return dex_from_bits_##suffix(dex_bits_##suffix(x) ^ (sign & ~(~(U)0 >> 1)));                                   \
   }                                                                                                                 \
-  DEX_INLINE T dex_two_to_##suffix(int n) { return dex_from_bits_##suffix((U)(n + bias) << fraction_bits); }
+  DEX_VECTOR T dex_two_to_##suffix(int n) { return dex_from_bits_##suffix((U)(n + bias) << fraction_bits); }
 
 DEX_FLOAT_OPERATIONS(f32, float, uint32_t, 23, 127)
 DEX_FLOAT_OPERATIONS(f64, double, uint64_t, 52, 1023)
 
 /* n 2^exponent, for n < 2^52. AVX2 has no conversion from 64-bit integers. */
-DEX_INLINE double dex_scaled_integer(uint64_t n, int exponent) {
+DEX_VECTOR double dex_scaled_integer(uint64_t n, int exponent) {
   double offset = dex_two_to_f64(52 + exponent);
   return dex_from_bits_f64(dex_bits_f64(offset) | n) - offset;
 }
@@ -68,13 +68,13 @@ typedef struct {
 } dex_wide;
 
 /* Needs |a| >= |b|, or a sum that is exact anyway. */
-DEX_INLINE dex_wide dex_exact_sum(double a, double b) {
+DEX_VECTOR dex_wide dex_exact_sum(double a, double b) {
   double hi = a + b;
   dex_wide sum = {hi, (a - hi) + b};
   return sum;
 }
 
-DEX_INLINE dex_wide dex_exact_product(double a, double b) {
+DEX_VECTOR dex_wide dex_exact_product(double a, double b) {
   double hi = a * b;
 #if DEX_HAS_FMA
   dex_wide product = {hi, fma(a, b, -hi)};

@@ -18,8 +18,8 @@ double sqrt(double) __attribute__((const));
 #endif
 #endif
 
-DEX_INLINE float dex_sqrt_f32(float x) { return sqrtf(x); }
-DEX_INLINE double dex_sqrt_f64(double x) { return sqrt(x); }
+DEX_VECTOR float dex_sqrt_f32(float x) { return sqrtf(x); }
+DEX_VECTOR double dex_sqrt_f64(double x) { return sqrt(x); }
 
 #if DEX_STRICT_ROUNDING
 
@@ -30,11 +30,11 @@ DEX_INLINE double dex_sqrt_f64(double x) { return sqrt(x); }
 #define DEX_LN2_LO_F64 (-1.7239444525614835e-13)
 
 /* (e^r - 1 - r) / r^2, for |r| <= ln(2)/2. */
-DEX_INLINE float dex_exp_tail_f32(float r) {
+DEX_VECTOR float dex_exp_tail_f32(float r) {
   return DEX_POLY5(r, 0.49999997f, 0.16666545f, 0.041667446f, 0.008366433f, 0.0013869788f);
 }
 
-DEX_INLINE double dex_exp_tail_f64(double r) {
+DEX_VECTOR double dex_exp_tail_f64(double r) {
   double low = DEX_POLY4(r, 0.16666666666666677, 0.04166666666666667, 0.008333333333321721, 0.0013888888888900195);
   double high = DEX_POLY6(r, 0.00019841269885642965, 2.480158726817058e-05, 2.7557244770607046e-06,
                           2.755733710794699e-07, 2.5108841480546112e-08, 2.0892022919303424e-09);
@@ -45,21 +45,21 @@ DEX_INLINE double dex_exp_tail_f64(double r) {
  * 2^k is applied in two halves, so that overflow and subnormal results come from the last multiplication.
  * tanh is t / (t + 2) for t = e^2|x| - 1, which is formed without cancelling. Beyond each limit the result is fixed. */
 #define DEX_EXPONENTIALS(suffix, SUFFIX, T, U, abs, fraction_bits, bias, exp_limit, tanh_limit)             \
-  DEX_INLINE T dex_clamp_##suffix(T x, T limit) {                                                           \
+  DEX_VECTOR T dex_clamp_##suffix(T x, T limit) {                                                           \
     return dex_select_##suffix(abs(x) > limit, dex_flip_##suffix(limit, dex_bits_##suffix(x)), x);          \
   }                                                                                                         \
-  DEX_INLINE T dex_scale_##suffix(T x, U twice_biased) {                                                    \
+  DEX_VECTOR T dex_scale_##suffix(T x, U twice_biased) {                                                    \
     U half = twice_biased >> 1;                                                                             \
     T first = dex_from_bits_##suffix(half << fraction_bits);                                                \
     return x * first * dex_from_bits_##suffix((twice_biased - half) << fraction_bits);                      \
   }                                                                                                         \
-  DEX_INLINE T dex_exp_##suffix(T x) {                                                                      \
+  DEX_VECTOR T dex_exp_##suffix(T x) {                                                                      \
     T a = dex_clamp_##suffix(x, exp_limit), offset = 3 * dex_two_to_##suffix(fraction_bits - 1) + 2 * bias; \
     T sum = a * (T)DEX_LOG2_E + offset, k = sum - offset;                                                   \
     T r = (a - k * DEX_LN2_HI_##SUFFIX) - k * DEX_LN2_LO_##SUFFIX;                                          \
     return dex_scale_##suffix(1 + (r + r * r * dex_exp_tail_##suffix(r)), dex_bits_##suffix(sum));          \
   }                                                                                                         \
-  DEX_INLINE T dex_tanh_##suffix(T x) {                                                                     \
+  DEX_VECTOR T dex_tanh_##suffix(T x) {                                                                     \
     T a = 2 * dex_select_##suffix(abs(x) > tanh_limit, tanh_limit, abs(x));                                 \
     T offset = 3 * dex_two_to_##suffix(fraction_bits - 1) + bias;                                           \
     T sum = a * (T)DEX_LOG2_E + offset, k = sum - offset;                                                   \
@@ -80,7 +80,7 @@ DEX_EXPONENTIALS(f64, F64, double, uint64_t, fabs, 52, 1023, 750, 20)
   typedef struct {                                                                                               \
     T k, f;                                                                                                      \
   } dex_split_##suffix;                                                                                          \
-  DEX_INLINE dex_split_##suffix dex_split_exponent_##suffix(T x) {                                               \
+  DEX_VECTOR dex_split_##suffix dex_split_exponent_##suffix(T x) {                                               \
     bool subnormal = x < dex_two_to_##suffix(1 - bias);                                                          \
     T big = dex_two_to_##suffix(fraction_bits);                                                                  \
     U root = dex_bits_##suffix((T)0.70710678), fraction_mask = ((U)1 << fraction_bits) - 1;                      \
@@ -90,11 +90,11 @@ DEX_EXPONENTIALS(f64, F64, double, uint64_t, fabs, 52, 1023, 750, 20)
                                 dex_from_bits_##suffix((bits & fraction_mask) + root) - 1};                      \
     return split;                                                                                                \
   }                                                                                                              \
-  DEX_INLINE T dex_log_cases_##suffix(T x, T usual) {                                                            \
+  DEX_VECTOR T dex_log_cases_##suffix(T x, T usual) {                                                            \
     T not_positive = dex_select_##suffix(x == 0, -(T)INFINITY, (T)NAN);                                          \
     return dex_select_##suffix(x > 0, dex_select_##suffix(x == (T)INFINITY, x, usual), not_positive);            \
   }                                                                                                              \
-  DEX_INLINE T dex_pow_cases_##suffix(T x, T y, T usual) {                                                       \
+  DEX_VECTOR T dex_pow_cases_##suffix(T x, T y, T usual) {                                                       \
     T infinity = (T)INFINITY, big = dex_two_to_##suffix(fraction_bits);                                          \
     T offset = dex_select_##suffix(abs(y) < big, big, 0), rounded = abs(y) + offset;                             \
     bool integer = rounded - offset == abs(y);                                                                   \
@@ -110,7 +110,7 @@ DEX_EXPONENTIALS(f64, F64, double, uint64_t, fabs, 52, 1023, 750, 20)
 DEX_LOGARITHM_PARTS(f32, float, uint32_t, fabsf, 23, 127)
 DEX_LOGARITHM_PARTS(f64, double, uint64_t, fabs, 52, 1023)
 
-DEX_INLINE float dex_log_f32(float x) {
+DEX_VECTOR float dex_log_f32(float x) {
   dex_split_f32 split = dex_split_exponent_f32(x);
   float k = split.k, f = split.f;
   float high = DEX_POLY6(f, 0.20002f, -0.16608763f, 0.14181219f, -0.13244689f, 0.12908499f,
@@ -120,7 +120,7 @@ DEX_INLINE float dex_log_f32(float x) {
 }
 
 /* ln(1 + f) = 2 atanh s, for s = f / (2 + f). Its first term, 2s, is f - sf, whose larger part has no error. */
-DEX_INLINE double dex_log_f64(double x) {
+DEX_VECTOR double dex_log_f64(double x) {
   dex_split_f64 split = dex_split_exponent_f64(x);
   double k = split.k, f = split.f, s = f / (2 + f), z = s * s;
   double p = DEX_POLY7(z, 0.6666666666666734, 0.3999999999941658, 0.28571428742054267, 0.2222219860123097,
@@ -130,7 +130,7 @@ DEX_INLINE double dex_log_f64(double x) {
 
 /* 2^(y log2 x) in doubles: the product magnifies the logarithm's error, and a result that a float can hold is exact.
  * Clamping y changes no result, and keeps infinity from meeting the zero logarithm of 1. */
-DEX_INLINE float dex_pow_f32(float x, float y) {
+DEX_VECTOR float dex_pow_f32(float x, float y) {
   dex_split_f32 split = dex_split_exponent_f32(fabsf(x));
   double f = (double)split.f, s = f / (2 + f), z = s * s;
   double p = DEX_POLY5(z, 2.885390081790147, 0.9617966732756227, 0.5770835961903924, 0.41167210938752147,
@@ -143,7 +143,7 @@ DEX_INLINE float dex_pow_f32(float x, float y) {
 }
 
 /* ln x to about 64 bits, as k ln 2 + 2s + 2s^3/3 + ..., with those three terms kept wide. */
-DEX_INLINE dex_wide dex_wide_log(double x) {
+DEX_VECTOR dex_wide dex_wide_log(double x) {
   dex_split_f64 split = dex_split_exponent_f64(x);
   double k = split.k, f = split.f;
   dex_wide divisor = dex_exact_sum(2, f);
@@ -163,7 +163,7 @@ DEX_INLINE dex_wide dex_wide_log(double x) {
   return dex_exact_sum(second.hi, (first.lo + second.lo + lost + k * DEX_LN2_LO_F64) + cube.hi * z * p);
 }
 
-DEX_INLINE double dex_pow_f64(double x, double y) {
+DEX_VECTOR double dex_pow_f64(double x, double y) {
   dex_wide logarithm = dex_wide_log(fabs(x));
   double factor = dex_clamp_f64(y, dex_two_to_f64(70));
   dex_wide product = dex_exact_product(factor, logarithm.hi);
@@ -179,14 +179,14 @@ DEX_INLINE double dex_pow_f64(double x, double y) {
 
 #else
 
-DEX_INLINE float dex_exp_f32(float x) { return expf(x); }
-DEX_INLINE float dex_log_f32(float x) { return logf(x); }
-DEX_INLINE float dex_tanh_f32(float x) { return tanhf(x); }
-DEX_INLINE float dex_pow_f32(float x, float y) { return powf(x, y); }
-DEX_INLINE double dex_exp_f64(double x) { return exp(x); }
-DEX_INLINE double dex_log_f64(double x) { return log(x); }
-DEX_INLINE double dex_tanh_f64(double x) { return tanh(x); }
-DEX_INLINE double dex_pow_f64(double x, double y) { return pow(x, y); }
+DEX_VECTOR float dex_exp_f32(float x) { return expf(x); }
+DEX_VECTOR float dex_log_f32(float x) { return logf(x); }
+DEX_VECTOR float dex_tanh_f32(float x) { return tanhf(x); }
+DEX_VECTOR float dex_pow_f32(float x, float y) { return powf(x, y); }
+DEX_VECTOR double dex_exp_f64(double x) { return exp(x); }
+DEX_VECTOR double dex_log_f64(double x) { return log(x); }
+DEX_VECTOR double dex_tanh_f64(double x) { return tanh(x); }
+DEX_VECTOR double dex_pow_f64(double x, double y) { return pow(x, y); }
 
 #endif
 #endif

@@ -6,8 +6,8 @@
 
 /* dex_near_sin and dex_near_cos are faster, but wrong for a far angle. A loop may use them if it notes whether it met
  * one, and then runs again with dex_sin and dex_cos. */
-DEX_INLINE bool dex_is_far_f32(float x) { return fabsf(x) > dex_two_to_f32(18); }
-DEX_INLINE bool dex_is_far_f64(double x) { return fabs(x) > dex_two_to_f64(40); }
+DEX_VECTOR bool dex_is_far_f32(float x) { return fabsf(x) > dex_two_to_f32(18); }
+DEX_VECTOR bool dex_is_far_f64(double x) { return fabs(x) > dex_two_to_f64(40); }
 
 #if DEX_STRICT_ROUNDING
 
@@ -24,7 +24,7 @@ typedef struct {
 
 /* A float of at least 2^n is a multiple of 2^(n - 23), so the bits of 2/pi from 2^(25 - n) up only add whole turns.
  * hi + lo is 2/pi, less the nearest multiple of that power for n = 50, 76 or 102. This keeps x hi below 2^51. */
-DEX_INLINE dex_angle_f32 dex_reduce_angle_f32(float angle) {
+DEX_VECTOR dex_angle_f32 dex_reduce_angle_f32(float angle) {
   double x = (double)angle, size = fabs(x);
   /* A plain choice between constants vectorises, and gcc loads them more cheaply than dex_select's. */
   double hi = 0.6366197723675813, lo = 7.166494911215068e-17;
@@ -44,7 +44,7 @@ DEX_INLINE dex_angle_f32 dex_reduce_angle_f32(float angle) {
 
 /* After Payne and Hanek: with |x| = m 2^e for an integer m, the angle in turns is m times a window of the bits of
  * 1/(2 pi) that depends on e, and unsigned overflow discards the whole turns. An angle below 1 is left as it is. */
-DEX_INLINE dex_angle_f64 dex_reduce_angle_f64(double x) {
+DEX_VECTOR dex_angle_f64 dex_reduce_angle_f64(double x) {
   /* 2^-52/(2 pi) */
   static const uint64_t words[19] = {
       0x000000000000028b, 0xe60db9391054a7f0, 0x9d5f47d4d377036d, 0x8a5664f10e4107f9, 0x458eaf7aef1586dc,
@@ -77,24 +77,24 @@ DEX_INLINE dex_angle_f64 dex_reduce_angle_f64(double x) {
 }
 
 /* The constant term 0 keeps the sign of a zero. */
-DEX_INLINE float dex_small_sin_f32(float r) {
+DEX_VECTOR float dex_small_sin_f32(float r) {
   float z = r * r;
   return r + r * DEX_POLY4(z, 0, -0.16666612f, 0.00833013f, -0.00019303558f);
 }
 
-DEX_INLINE float dex_small_cos_f32(float r) {
+DEX_VECTOR float dex_small_cos_f32(float r) {
   float z = r * r;
   return DEX_POLY5(z, 1, -0.49999997f, 0.041666415f, -0.001388211f, 2.4071975e-05f);
 }
 
-DEX_INLINE double dex_small_sin_f64(double r) {
+DEX_VECTOR double dex_small_sin_f64(double r) {
   double z = r * r;
   double p = DEX_POLY7(z, -0.16666666666666666, 0.008333333333333104, -0.00019841269841078057, 2.7557319147879135e-06,
                        -2.5052092231721094e-08, 1.6057158888563698e-10, -7.53304565381372e-13);
   return r + r * DEX_POLY2(z, 0, p);
 }
 
-DEX_INLINE double dex_small_cos_f64(double r) {
+DEX_VECTOR double dex_small_cos_f64(double r) {
   double z = r * r;
   return DEX_POLY8(z, 1, -0.49999999999999983, 0.04166666666666266, -0.0013888888888559726, 2.4801587172414198e-05,
                    -2.755729195777248e-07, 2.0873578876132386e-09, -1.1277861408370364e-11);
@@ -102,7 +102,7 @@ DEX_INLINE double dex_small_cos_f64(double r) {
 
 /* After Cody and Waite: subtracts a multiple of pi/2 in three parts, all positive to keep the sign of a zero. */
 #define DEX_NEAR_REDUCTION(suffix, T, fused, fraction_bits, first, second, third)                                      \
-  DEX_INLINE dex_angle_##suffix dex_reduce_near_angle_##suffix(T x) {                                                  \
+  DEX_VECTOR dex_angle_##suffix dex_reduce_near_angle_##suffix(T x) {                                                  \
     if (!DEX_HAS_FMA) return dex_reduce_angle_##suffix(x);                                                             \
     T offset = 3 * dex_two_to_##suffix(fraction_bits - 1), sum = x * (T)0.6366197723675814 + offset, k = sum - offset; \
     T rest = fused(-k, third, fused(-k, second, fused(-k, first, x)));                                                 \
@@ -115,13 +115,13 @@ DEX_NEAR_REDUCTION(f64, double, fma, 52, 1.5707963267948966, 6.123233995736765e-
 
 /* An odd quadrant swaps the two polynomials. It is done by exclusive or so that sine and cosine share the work. */
 #define DEX_SINE_AND_COSINE(sine, cosine, reduce, suffix, T, U, bits)                                                \
-  DEX_INLINE T sine##_##suffix(T x) {                                                                                \
+  DEX_VECTOR T sine##_##suffix(T x) {                                                                                \
     dex_angle_##suffix a = reduce##_##suffix(x);                                                                     \
     U s = dex_bits_##suffix(dex_small_sin_##suffix(a.rest)), c = dex_bits_##suffix(dex_small_cos_##suffix(a.rest));  \
     U swap = (s ^ c) & (0 - (a.quadrant << (bits - 1) >> (bits - 1)));                                               \
     return dex_flip_##suffix(dex_from_bits_##suffix(s ^ swap), a.quadrant << (bits - 2));                            \
   }                                                                                                                  \
-  DEX_INLINE T cosine##_##suffix(T x) {                                                                              \
+  DEX_VECTOR T cosine##_##suffix(T x) {                                                                              \
     dex_angle_##suffix a = reduce##_##suffix(x);                                                                     \
     U s = dex_bits_##suffix(dex_small_sin_##suffix(a.rest)), c = dex_bits_##suffix(dex_small_cos_##suffix(a.rest));  \
     U swap = (s ^ c) & (0 - (a.quadrant << (bits - 1) >> (bits - 1)));                                               \
@@ -135,14 +135,14 @@ DEX_SINE_AND_COSINE(dex_near_sin, dex_near_cos, dex_reduce_near_angle, f64, doub
 
 #else
 
-DEX_INLINE float dex_sin_f32(float x) { return sinf(x); }
-DEX_INLINE float dex_cos_f32(float x) { return cosf(x); }
-DEX_INLINE double dex_sin_f64(double x) { return sin(x); }
-DEX_INLINE double dex_cos_f64(double x) { return cos(x); }
-DEX_INLINE float dex_near_sin_f32(float x) { return sinf(x); }
-DEX_INLINE float dex_near_cos_f32(float x) { return cosf(x); }
-DEX_INLINE double dex_near_sin_f64(double x) { return sin(x); }
-DEX_INLINE double dex_near_cos_f64(double x) { return cos(x); }
+DEX_VECTOR float dex_sin_f32(float x) { return sinf(x); }
+DEX_VECTOR float dex_cos_f32(float x) { return cosf(x); }
+DEX_VECTOR double dex_sin_f64(double x) { return sin(x); }
+DEX_VECTOR double dex_cos_f64(double x) { return cos(x); }
+DEX_VECTOR float dex_near_sin_f32(float x) { return sinf(x); }
+DEX_VECTOR float dex_near_cos_f32(float x) { return cosf(x); }
+DEX_VECTOR double dex_near_sin_f64(double x) { return sin(x); }
+DEX_VECTOR double dex_near_cos_f64(double x) { return cos(x); }
 
 #endif
 #endif

@@ -5,7 +5,7 @@ import { readAsset } from "./templates.js";
 
 /** Each comes after those that it includes. */
 const HEADERS: Readonly<Record<Target, readonly string[]>> = {
-  c: ["core", "memory", "threads", "math", "search", "io", "main"],
+  c: ["core", "memory", "threads", "float", "trig", "math", "search", "io", "main"],
   cuda: ["core", "memory", "fibers", "emulator", "cuda", "kernels", "io", "main", "cuda_main"],
 };
 
@@ -19,9 +19,12 @@ export function runtimeFor(code: string, target: Target): { readonly direct: str
     .map((part) => `dex2c_${part}.h`)
     .map((name) => ({ name, text: readAsset(`runtime-c/${name}`) }));
   const includes = (header: OutputFile, other: OutputFile): boolean => header.text.includes(`#include "${other.name}"`);
-  // The integer operations are named by a macro, so whatever no header spells out is one of them.
+  // A function that a macro defines is found by its name without the type, or is one of the integer operations.
+  const mentions = (text: string, symbol: string): boolean => new RegExp(`\\b${symbol}(\\b|_##)`).test(text);
   const homeOf = (symbol: string): OutputFile | undefined =>
-    headers.find(({ text }) => new RegExp(`\\b${symbol}\\b`).test(text)) ?? headers[0];
+    headers.find(({ text }) => mentions(text, symbol)) ??
+    headers.find(({ text }) => mentions(text, symbol.replace(/_[fiu]\d+$/, ""))) ??
+    headers[0];
   const first = headers.find(({ name }) => name === CUDA_HEADER) ?? headers[0];
   const needed = new Set([first, ...[...used].map(homeOf)]);
   const direct = headers.slice(first ? headers.indexOf(first) : 0).filter((header) => needed.has(header));

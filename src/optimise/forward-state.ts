@@ -47,8 +47,13 @@ function forwardBlock(original: Block, outer: Current, copied: Set<Atom>): Block
   const block = delayPuts(original);
 
   let current = outer;
+  const stored = new Map<Var, Atom>();
   const bindings = block.bindings.flatMap((binding): Binding[] => {
     const { expr, results } = binding;
+    const final = expr.kind === "close" ? stored.get(expr.ref) : undefined;
+    if (final) return [alias(at(results, 0), final)];
+    for (const ref of effectsOf(binding).refs.keys()) stored.delete(ref);
+    if (expr.kind === "put" && !isIndirect(expr.ref.type)) stored.set(expr.ref, expr.value);
     const source = expr.kind === "read" && copied.has(expr.table) ? current.get(expr.table) : undefined;
     if (source && expr.kind === "read") return [{ results, expr: { ...source, path: [...source.path, ...expr.path] } }];
     const origin = expr.kind === "put" ? current.get(expr.value) : undefined;

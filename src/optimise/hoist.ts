@@ -66,7 +66,9 @@ function chooseHoisted(body: Block, bound: readonly Var[], guarded: boolean): Se
 function underGuard(size: Atom, hoisted: readonly Binding[], rest: Block): Binding[] | undefined {
   const used = new Set<Atom>([...rest.results, ...rest.bindings.flatMap((binding) => [...freeVars(binding)])]);
   const outputs = hoisted.flatMap(({ results }) => results.filter((result) => used.has(result)));
-  if (outputs.some(({ type }) => isIndirect(type))) return undefined;
+  // Only a loop or a call is worth a branch with results.
+  const isLarge = allBindings(hoisted).some(({ expr }) => expr.kind === "for" || expr.kind === "call");
+  if (outputs.some(({ type }) => isIndirect(type) || !isLarge)) return undefined;
   const b = new Builder();
   const types = outputs.map(({ type }) => type);
   const compute = (): Atom[] => new Rebuilder(b).inline({ bindings: hoisted, results: outputs });

@@ -16,7 +16,7 @@ const OPERATION_LIMIT = 4;
 type Recipe = { readonly indices: readonly Var[]; readonly bindings: readonly Binding[]; readonly result: Atom };
 
 function recipeFor(loop: Binding, position: number): Recipe | undefined {
-  if (loop.expr.kind !== "for") return undefined;
+  if (loop.expr.kind !== "for" || loop.expr.mode) return undefined;
   const { index, body } = loop.expr;
   const row = at(body.results, position);
   const nested = body.bindings.find(({ expr, results }) => expr.kind === "for" && results.some((item) => item === row));

@@ -67,7 +67,12 @@ function optimiseForCpu(fused: Procedure, verify: boolean): Procedure {
   let fn = repeat(once(fused, unrollSmallLoops), [...FUSION, fuseSiblings], [separateContractions]);
   fn = repeat(once(fn, gatherStencils), ...ACCUMULATION);
   fn = repeat(once(fn, tileContractions, vectoriseOuterLoops), [interchangeSums, hoistInvariants, inlineCheapTables]);
-  return runPasses(FLAT, [speculateInVectors, dropDeadCode], once(fn, searchExtremes, peelBoundaries), verify);
+  return runPasses(
+    FLAT,
+    [speculateInVectors, dropDeadCode],
+    once(fn, searchExtremes, forwardState, peelBoundaries),
+    verify,
+  );
 }
 
 export function optimise(fn: Procedure, verify: boolean, target: Target = "c"): Procedure {

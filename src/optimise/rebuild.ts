@@ -178,6 +178,17 @@ export class Rebuilder {
       return this.inline(survivesIfTrue ? whenTrue : whenFalse);
     }
     const both = [...whenTrue.bindings, ...whenFalse.bindings];
+    const last = whenTrue.bindings.at(-1)?.expr;
+    if (
+      last?.kind === "check" &&
+      types.length === 0 &&
+      whenFalse.bindings.length === 0 &&
+      both.slice(0, -1).every(isSpeculable)
+    ) {
+      const [holds] = this.inline({ bindings: both.slice(0, -1), results: [last.condition] });
+      b.check(b.prim("or", b.prim("not", condition), defined(holds, "condition")), last.failure);
+      return [];
+    }
     // The derivative of an operation done in vain may be infinite, and zero times that is NaN.
     const isRisky =
       this.differentiable &&

@@ -2,6 +2,7 @@ import type { Procedure } from "../imp/ir.js";
 import { printFunction } from "../imp/print.js";
 import { verifyFunction } from "../imp/verify.js";
 import { type Ir, type Pass, runPasses } from "../support/passes.js";
+import { assumeModerateAngles } from "./angles.js";
 import { forwardCopies, nestExpressions } from "./nest.js";
 import { scheduleForOpenMP, THREAD_THRESHOLD } from "./openmp.js";
 import { prune } from "./prune.js";
@@ -16,5 +17,5 @@ export const tidy = (fn: Procedure, verify: boolean): Procedure => runPasses(IMP
 
 export function schedule(fn: Procedure, verify: boolean, threshold = THREAD_THRESHOLD): Procedure {
   const assignThreads: Pass<Procedure> = (lowered) => scheduleForOpenMP(lowered, threshold);
-  return runPasses(IMPERATIVE, [assignThreads, ...TIDYING], fn, verify);
+  return runPasses(IMPERATIVE, [assignThreads, assumeModerateAngles, ...TIDYING], fn, verify);
 }

@@ -3,6 +3,7 @@
 
 import { FALSE, indexLiteral, integerOf, isTable, rangeOf, sameAtom, TRUE } from "../flat/atoms.js";
 import type { Builder, LoopOptions, Scope } from "../flat/builder.js";
+import { effectsOf, isTotal } from "../flat/effects.js";
 import type { Atom, Binding, Expr, Type, Var } from "../flat/ir.js";
 import { addScaled, type Linear, linearForm } from "../flat/ranges.js";
 import { allBindings } from "../flat/traverse.js";
@@ -64,8 +65,8 @@ export class Interior extends Rebuilder {
     const { type } = results[0] ?? TRUE;
     if (expr.kind !== "prim" || isFloat(type.scalar) || isTable(type)) return super.binding(binding);
     const args = expr.args.map(this.atom);
-    const isTotal = expr.op !== "idiv" && expr.op !== "rem" && args.every((arg) => !isTable(arg.type));
-    if (isTotal && !args.some((arg) => this.varies(arg))) return this.outside(() => super.binding(binding));
+    if (isTotal(effectsOf(binding)) && !args.some((arg) => this.varies(arg)))
+      return this.outside(() => super.binding(binding));
     const known = this.evaluate(expr.op, args, type);
     return known ? [known] : super.binding(binding);
   }

@@ -7,7 +7,7 @@ import type { Atom, Binding, For, Path, Procedure, Type, Var } from "../flat/ir.
 import { alias, freeVars } from "../flat/traverse.js";
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
 import { at, defined, zip } from "../support/assert.js";
-import { hint, improveHint } from "../support/hint.js";
+import { hint, improveHint, NameSource } from "../support/hint.js";
 import { type Carried, finishRow, matchCarried } from "./carried.js";
 import { Blocks, dependents, isCommutative, Outputs, SHORT, updatesDisjointly } from "./shapes.js";
 
@@ -78,7 +78,10 @@ class Vectoriser extends Rebuilder {
               : at(indices, others.indexOf(axis));
         return [b.read(table, path.map(source))];
       };
-      const packed = at(b.loops([...others.map(size), blocks.count, size(stepAxis), blocks.width], element), 0);
+      const packed = at(
+        b.loops([...others.map(size), blocks.count, size(stepAxis), blocks.width], element, { mode: "disjoint" }),
+        0,
+      );
       if (packed.kind === "var" && table.kind !== "literal")
         improveHint(packed.hint, hint(`packed_${table.hint.text}`));
       return packed;
@@ -155,7 +158,11 @@ class Vectoriser extends Rebuilder {
     this.inline({ bindings: shared, results: [] });
     const open = (initial: Atom, like: Var): Var => {
       const ref = b.emitOne({ kind: "open", initial }, initial.type);
-      improveHint(ref.hint, like.hint);
+      const reader = step.bindings.find(({ expr }) => expr.kind === "get" && expr.ref === like);
+      improveHint(
+        ref.hint,
+        hint(`${reader?.results[0]?.hint.text || like.hint.text || "state"}_lanes`, NameSource.parameter),
+      );
       return ref;
     };
     const states = new Map(
