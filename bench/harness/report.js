@@ -82,7 +82,7 @@ function threadsAndMemory(rows) {
   ]);
   return [
     "## Threads and memory",
-    `The speed-up is from 1 thread to ${THREADS}. Memory is the resident peak beyond the arguments and results.`,
+    `The speed-up is from 1 thread to ${THREADS}. Memory is the resident peak beyond the arguments and results, with the pages of code and stack that a first call touches.`,
     table(["Kernel", "dex2c speed-up", "C speed-up", "dex2c MiB", "C MiB"], cells),
   ];
 }

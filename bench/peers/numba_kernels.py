@@ -88,9 +88,8 @@ def stencil(steps: int, initial: Floats) -> Floats:
 def pathfinder_step(row: Ints, cost: Ints, out: Ints) -> None:
     out[0] = row[0] + min(cost[0], cost[1])
     out[-1] = row[-1] + min(cost[-2], cost[-1])
-    inner, left, middle, right, inner_out = row[1:-1], cost[:-2], cost[1:-1], cost[2:], out[1:-1]
-    for j in prange(len(inner)):
-        inner_out[j] = inner[j] + min(left[j], middle[j], right[j])
+    for j in prange(len(row) - 2):
+        out[j + 1] = row[j + 1] + min(cost[j], cost[j + 1], cost[j + 2])
 
 
 @kernel
