@@ -22,6 +22,11 @@
 #pragma GCC diagnostic ignored "-Wunknown-pragmas"
 #endif
 
+/* `omp simd` is a hint, and clang warns of each one that it does not take. */
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wpass-failed"
+#endif
+
 /* No table has this many elements, so a size in bytes always fits 64 bits. */
 #define DEX_SIZE_LIMIT (INT64_C(1) << 59)
 

@@ -13,15 +13,16 @@ typedef struct {
   int busy; /* a thread is changing the list */
 } dex_heap;
 
-/* The header of an allocation; 48 bytes keep the data as aligned as malloc's. */
+/* The header of an allocation, just before its data. */
 typedef struct dex_block {
+  void *memory; /* what malloc gave */
   dex_heap *heap;
   struct dex_block *next, **link; /* link is the pointer that leads here */
   int64_t count;
   size_t size; /* of an element */
   int64_t owners;
 #ifdef DEX_MIRRORS
-  alignas(16) struct dex_mirror *mirror;
+  struct dex_mirror *mirror;
 #endif
 } dex_block;
 
@@ -65,9 +66,13 @@ static inline void dex_unlock(dex_heap *heap) {
 /* Room for `count` elements, or NULL if there is none. */
 static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   const size_t width = size == DEX_BOXES ? sizeof(dex_box) : size;
-  if (!dex_is_size(count) || (uint64_t)count > (PTRDIFF_MAX - sizeof(dex_block)) / width) return NULL;
-  dex_block *block = (dex_block *)malloc(sizeof(dex_block) + (size_t)count * width);
-  if (!block) return NULL;
+  if (!dex_is_size(count) || (uint64_t)count > (PTRDIFF_MAX - sizeof(dex_block) - 64) / width) return NULL;
+  /* Anything long enough for vectors starts on a cache line. */
+  const size_t bytes = (size_t)count * width, slack = bytes < 256 ? 0 : 63;
+  char *memory = (char *)malloc(sizeof(dex_block) + slack + bytes);
+  if (!memory) return NULL;
+  dex_block *block = (dex_block *)(void *)(memory + ((0 - ((uintptr_t)memory + sizeof(dex_block))) & slack));
+  block->memory = memory;
   if (size == DEX_BOXES) dex_clear(block + 1, count, width);
   block->count = count;
   block->owners = 1;
@@ -96,7 +101,11 @@ static inline int64_t dex_add_owners(void *data, int64_t change) {
 }
 
 /* Gives up one owner's share, and frees the memory with the last. */
-static inline void dex_release(void *data) {
+#ifdef __GNUC__
+/* Inlined, it makes gcc suspect a use after free wherever two owners release in turn. */
+__attribute__((noinline, unused))
+#endif
+static void dex_release(void *data) {
   if (!data || dex_add_owners(data, -1) > 0) return;
   dex_block *block = dex_block_of(data);
   for (int64_t i = 0; block->size == DEX_BOXES && i < block->count; i++) dex_release(((dex_box *)data)[i]);
@@ -105,7 +114,7 @@ static inline void dex_release(void *data) {
   if (block->next) block->next->link = block->link;
   dex_unlock(block->heap);
   dex_drop_mirror(block);
-  free(block);
+  free(block->memory);
 }
 
 /* Frees all that is still allocated, and passes the error code on. */
@@ -114,7 +123,7 @@ static inline int dex_abandon(dex_heap *heap, int error) {
     dex_block *block = heap->first;
     heap->first = block->next;
     dex_drop_mirror(block);
-    free(block);
+    free(block->memory);
   }
   return error;
 }

@@ -1,4 +1,5 @@
 // The pipeline from the typed core to C or CUDA.
+
 import { basename } from "node:path";
 import type { Program, Unit } from "./core/ir.js";
 import { printCudaUnit } from "./cuda/emit.js";
@@ -8,6 +9,7 @@ import { emitLibrary, emitMain, type OutputFile, type Unit as PrintedUnit, prefi
 import { CFile } from "./emit/file.js";
 import { NameScope } from "./emit/names.js";
 import { isReserved } from "./emit/reserved.js";
+import { withAbsorbed } from "./explain/absorbed.js";
 import { explainOpenMP } from "./explain/openmp.js";
 import type { LoopReport } from "./explain/report.js";
 import type * as flat from "./flat/ir.js";
@@ -65,7 +67,8 @@ export type Generated = {
 class Translation {
   /** Each comes after those that it calls. */
   functions: readonly imp.Procedure[] = [];
-  readonly loops: LoopReport[] = [];
+  private readonly reports: LoopReport[] = [];
+  private readonly written: flat.Procedure[] = [];
   private readonly lowered: imp.Procedure[] = [];
   private readonly shapes = new Map<imp.Procedure, Shapes<imp.Procedure>>();
   /** Every failure of the program before any pass, in an order that no target affects. */
@@ -94,6 +97,10 @@ class Translation {
     }
   }
 
+  get loops(): LoopReport[] {
+    return withAbsorbed(this.reports, this.written);
+  }
+
   /** Dumps before it checks, so that broken IR can be read. */
   private stage<F>(stage: BackendStage, ir: Ir<F>, fn: F): F {
     const { dump, verify } = this.options;
@@ -114,12 +121,13 @@ class Translation {
   private translate(fn: flat.Procedure): void {
     const { verify = false, target = "c", threadThreshold } = this.options;
     checkName(fn);
+    this.written.push(fn);
     const optimised = this.stage("optimised", FLAT, optimise(this.stage("flat", FLAT, fn), verify, target));
     const lowered = this.stage("imperative", IMPERATIVE, this.lower(optimised));
     if (target === "c") {
       const scheduled = this.stage("scheduled", IMPERATIVE, schedule(lowered, verify, threadThreshold));
       this.functions = [...this.functions, scheduled];
-      this.loops.push(...explainOpenMP(lowered, scheduled));
+      this.reports.push(...explainOpenMP(lowered, scheduled));
     } else if (fn.role.kind === "export") {
       const { ranks, sizes } = shapesOf(fn);
       this.shapes.set(lowered, { ranks, sizes: this.lower(optimise(sizes, verify, target)) });
@@ -135,7 +143,7 @@ class Translation {
     if (target === "c") return printCUnit(this.functions, file, errorFunction);
     const { functions, reports } = scheduleForCuda(this.lowered, this.shapes, verify);
     this.functions = functions.map((fn) => this.stage("scheduled", IMPERATIVE, fn));
-    this.loops.push(...reports);
+    this.reports.push(...reports);
     return printCudaUnit(functions, file, errorFunction);
   }
 }

@@ -2,8 +2,10 @@
 // becomes two, and the linear one gets what it needs from the other as tape.ts decides.
 //
 // Both parts bind the original variables, so a variable may be bound twice until the code is next rebuilt.
+
 import { isSmall, isTable, scalarType, tableType, variable } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
+import { effectsOf } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Lambda, Type, Var } from "../flat/ir.js";
 import { addMentions, freeVars } from "../flat/traverse.js";
 import { Rebuilder } from "../optimise/rebuild.js";
@@ -40,10 +42,10 @@ class Separator {
     private readonly isLinear: Marked,
   ) {}
 
-  bindings(bindings: readonly Binding[]): Parts {
+  bindings(bindings: readonly Binding[], isOutermost = false): Parts {
     const parts = bindings.map(
       (binding): Parts =>
-        touches(binding, this.isLinear) ? this.binding(binding) : { nonLinear: [binding], linear: [] },
+        touches(binding, this.isLinear) ? this.binding(binding, isOutermost) : { nonLinear: [binding], linear: [] },
     );
     return { nonLinear: parts.flatMap((part) => part.nonLinear), linear: parts.flatMap((part) => part.linear) };
   }
@@ -54,12 +56,13 @@ class Separator {
     pattern: readonly boolean[],
     bound: readonly Var[],
     mustBox: (type: Type) => boolean,
+    keepsChecks = false,
   ): Halves {
     const { nonLinear, linear } = this.bindings(block.bindings);
     const linearResults = block.results.filter((_, k) => pattern[k]);
     const wanted = new Set<Var>(linear.flatMap((binding) => [...freeVars(binding)]));
     for (const result of linearResults) addMentions(result, wanted);
-    const replay = planReplay(nonLinear, wanted);
+    const replay = planReplay(nonLinear, wanted, keepsChecks);
     const local = new Set<Atom>([...bound, ...nonLinear.flatMap(({ results }) => results)]);
     const taped = replay.filter(isTaped);
     const needsBox = ({ type }: Var): boolean =>
@@ -85,7 +88,7 @@ class Separator {
     };
   }
 
-  private binding(binding: Binding): Parts {
+  private binding(binding: Binding, isOutermost: boolean): Parts {
     const { expr, results } = binding;
     const pattern = results.map(this.isLinear);
     const [values, tangents] = [results.filter((_, k) => !pattern[k]), results.filter(this.isLinear)];
@@ -95,10 +98,22 @@ class Separator {
     });
     switch (expr.kind) {
       case "for": {
-        const { bindings, results: rows, saved, linear } = this.halves(expr.body, pattern, [expr.index], () => false);
+        // If the reverse sweep makes the checks, the gradient of a sum needs no forward sweep at all.
+        const { refs, visible } = effectsOf(binding);
+        const rechecked = isOutermost && !visible && [...refs.values()].every((access) => access === "update");
+        const {
+          bindings,
+          results: rows,
+          saved,
+          linear,
+        } = this.halves(expr.body, pattern, [expr.index], () => false, rechecked);
         const tapes = saved.map((row) => tapeFor(row, tableType([expr.size], row.type)));
         const body = linear((k) => ({ kind: "read", table: at(tapes, k), path: [expr.index] }));
-        return both({ ...expr, body: { bindings, results: [...rows, ...saved] } }, tapes, { ...expr, body });
+        return both(
+          { ...expr, rechecked: rechecked || expr.rechecked, body: { bindings, results: [...rows, ...saved] } },
+          tapes,
+          { ...expr, body },
+        );
       }
       case "checkpoint": {
         const { bindings, results: kept, linear } = this.halves(expr.body, pattern, [], () => false);
@@ -205,11 +220,13 @@ export function separate(
   isWhole: boolean,
   span: Span,
 ): Separated {
+  // A function that is called has a caller that may run only one of the two parts.
+  const isEntry = !("role" in code);
   const fn = prepare(library, code, DEPENDENT, pattern, span);
   const isLinear = analyse(library, DEPENDENT, fn, pattern);
   checkLinearity(library, fn, isLinear, isWhole, span);
   return {
-    ...new Separator(library, isLinear).bindings(fn.body.bindings),
+    ...new Separator(library, isLinear).bindings(fn.body.bindings, isEntry),
     parameters: fn.parameters,
     results: fn.body.results,
     isLinear,

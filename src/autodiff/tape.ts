@@ -48,16 +48,17 @@ function taint(bindings: readonly Binding[], sources: ReadonlySet<Binding>): Map
 }
 
 /** The forward sweep has already made the checks and the updates of outer references. */
-function withoutEffects(binding: Binding, local: ReadonlySet<Atom>): readonly Binding[] {
+function withoutEffects(binding: Binding, local: ReadonlySet<Atom>, keepsChecks: boolean): readonly Binding[] {
   const outer = new Set<Var>([...effectsOf(binding).refs.keys()].filter((ref) => !local.has(ref)));
   const isEffect = ({ expr }: Binding): boolean =>
-    expr.kind === "check" ||
+    (expr.kind === "check" && !keepsChecks) ||
     ("ref" in expr && outer.has(expr.ref)) ||
     (expr.kind === "combine" && expr.refs.some((ref) => outer.has(ref)));
   return rewriteBindings({ bindings: [binding], results: [] }, (inner) => (isEffect(inner) ? [] : [inner])).bindings;
 }
 
-export function planReplay(bindings: readonly Binding[], wanted: ReadonlySet<Atom>): Replay {
+/** With `keepsChecks`, which needs every binding to be repeatable, the replay fails wherever the original would. */
+export function planReplay(bindings: readonly Binding[], wanted: ReadonlySet<Atom>, keepsChecks: boolean): Replay {
   const local = new Set<Atom>(bindings.flatMap(({ results }) => results));
   const sources = unrepeatable(bindings, local);
   const tainted = taint(bindings, sources);
@@ -69,10 +70,12 @@ export function planReplay(bindings: readonly Binding[], wanted: ReadonlySet<Ato
     for (const binding of bindings.toReversed()) {
       const outputs = binding.results.filter((result) => needed.has(result));
       const touched = [...effectsOf(binding).refs.keys()].some((ref) => local.has(ref) && needed.has(ref));
-      if (outputs.length === 0 && !touched) continue;
+      if (outputs.length === 0 && !touched && !(keepsChecks && effectsOf(binding).fails)) continue;
       const isPicked = (value: Var): boolean => wanted.has(value) && !isTable(value.type) && alsoTaped(value);
       const items =
-        sources.has(binding) || (!touched && outputs.every(isPicked)) ? outputs : withoutEffects(binding, local);
+        sources.has(binding) || (!touched && outputs.length > 0 && outputs.every(isPicked))
+          ? outputs
+          : withoutEffects(binding, local, keepsChecks);
       replay.push(...items);
       for (const item of items) for (const used of isTaped(item) ? item.type.shape : freeVars(item)) needed.add(used);
     }

@@ -221,6 +221,8 @@ export class StatementPrinter {
   private update({ place, op, value }: Of<"update">): string {
     const { scalar } = place.variable;
     const isPlain = scalar !== "bool" && scalar !== "u8" && (!wraps(scalar) || op === "and" || op === "or");
+    if (isPlain && op === "add" && value.kind === "prim" && value.op === "neg")
+      return `${this.print(place)} -= ${this.print(at(value.args, 0))};`;
     if (isPlain) return `${this.print(place)} ${UPDATE_OPERATORS[op]}= ${this.print(value)};`;
     return `${this.print(place)} = ${this.print(prim(op, place, value))};`;
   }

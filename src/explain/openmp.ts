@@ -12,8 +12,8 @@ function strategyOf({ op, indexed }: Accumulator, inParts: boolean): string {
   return indexed ? "a copy of the table for each thread" : "a partial sum for each thread, added in order";
 }
 
-function describe(loop: For, original: For | undefined, around: Around): Omit<LoopReport, "span"> {
-  const accumulators = original?.accumulators;
+function describe(loop: For, original: For, around: Around): Omit<LoopReport, "span"> {
+  const accumulators = original.accumulators;
   const inParts = around.parts && loop.start.kind !== "literal";
   const isParallel = loop.pragma?.threads !== undefined || around.collapsed > 0 || inParts;
   const ways = [
@@ -24,11 +24,11 @@ function describe(loop: For, original: For | undefined, around: Around): Omit<Lo
   ];
   if (ways.length > 0) {
     const strategies = new Set(accumulators?.map((item) => `reducing by ${strategyOf(item, inParts)}`));
+    if (original.segmented) strategies.add("reducing each segment on its own, with no copies");
     const why = `its iterations are independent${strategies.size > 0 ? ", apart from what they accumulate" : ""}`;
     return { how: [...ways, ...strategies].join(", "), why };
   }
-  if (accumulators === undefined)
-    return { how: "serial", why: "each iteration depends on the one before, or has effects" };
+  if (accumulators === undefined) return { how: "serial", why: original.obstacle ?? "" };
   const why = around.threaded ? "a loop around it has the threads" : "it has too little work for threads";
   return { how: "serial", why: `${why}, and it is too short or its body too complex for vectors` };
 }
@@ -46,7 +46,10 @@ export function explainOpenMP(lowered: Procedure, scheduled: Procedure): LoopRep
         parts: pragma?.threads?.count !== undefined,
         collapsed: (pragma?.threads?.depth ?? around.collapsed) - 1,
       });
-      return span ? [{ span, ...describe(statement, originals.get(statement.index), around) }, ...inside] : inside;
+      const original = originals.get(statement.index);
+      if (span === undefined || original === undefined) return inside;
+      const { how, why } = describe(statement, original, around);
+      return [{ span, how: statement.note ? `${how}. ${statement.note.replace(/\.$/, "")}` : how, why }, ...inside];
     });
   return visit(scheduled.body, { threaded: false, parts: false, collapsed: 0 });
 }

@@ -137,9 +137,17 @@ function widenArithmetic(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | und
   return wide && range && b.narrow(b.prim(op, ...wide), range);
 }
 
+function isRemainderOf(b: Builder, atom: Atom, size: Atom): boolean {
+  const source = b.definition((atom.type.scalar === "index" && operandOf(b, "cast", atom)) || atom);
+  if (source?.kind !== "prim" || source.op !== "rem" || rangeOf(size).low < 0n) return false;
+  const divisor = at(source.args, 1);
+  return sameAtom(divisor, size) || operandOf(b, "narrow", divisor) === size;
+}
+
 /** Whether `x - y >= gap` always holds. */
 function atLeast(b: Builder, x: Atom, y: Atom, gap: bigint): boolean {
   if (rangeOf(x).low - rangeOf(y).high >= gap) return true;
+  if (gap <= 1n && isRemainderOf(b, y, x)) return true;
   if (x.type.scalar !== "index") return x === y && gap <= 0n;
   return provesAtLeast(addScaled(linearForm(x, b.definition), -1n, linearForm(y, b.definition)), gap, b.definition);
 }
@@ -152,6 +160,7 @@ function holds(b: Builder, op: Comparison, x: Atom, y: Atom): boolean {
 }
 
 function simplifyComparison(b: Builder, op: Comparison, x: Atom, y: Atom): Atom | undefined {
+  if (op === "ne" && is(y, 0) && b.isInLoopOver(x)) return TRUE;
   if (holds(b, op, x, y)) return TRUE;
   if (holds(b, OPPOSITE[op], x, y)) return FALSE;
   if (x.type.scalar === "bool" && y.kind === "literal" && (op === "eq" || op === "ne")) {

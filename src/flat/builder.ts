@@ -32,9 +32,11 @@ export type Scope = {
   readonly computed: Map<string, Atom>;
   /** Conditions settled by an enclosing branch or an earlier check. */
   readonly truths: Map<Atom, boolean>;
+  /** The size of the loop whose body this is. */
+  readonly size?: Atom;
 };
 
-export type LoopOptions = Partial<Pick<For, "reverse" | "span">> & Tuning & { readonly name?: Hint };
+export type LoopOptions = Partial<Pick<For, "reverse" | "span" | "rechecked">> & Tuning & { readonly name?: Hint };
 
 /** A scope with the atoms that it yields. */
 export type Body = { readonly scope: Scope; readonly results: readonly Atom[] };
@@ -59,9 +61,9 @@ export class Builder {
   readonly definition = (atom: Atom): Expr | undefined => this.definitions.get(atom);
 
   /** A scope inside the current one, in which `bound` are defined. */
-  open(bound: readonly Var[] = []): Scope {
+  open(bound: readonly Var[] = [], size?: Atom): Scope {
     const parent = this.current;
-    const scope = { parent, depth: parent.depth + 1, bindings: [], computed: new Map(), truths: new Map() };
+    const scope = { parent, depth: parent.depth + 1, bindings: [], computed: new Map(), truths: new Map(), size };
     for (const local of bound) this.homes.set(local, scope);
     return scope;
   }
@@ -69,7 +71,7 @@ export class Builder {
   openLoop(size: Atom, name: Hint = hint()): { readonly scope: Scope; readonly index: Var } {
     const range = intersect({ low: 0n, high: rangeOf(size).high - 1n }, SIZE_RANGE);
     const index = { ...variable(scalarType("index"), name, range), below: size };
-    return { scope: this.open([index]), index };
+    return { scope: this.open([index], size), index };
   }
 
   openBranch(condition: Atom, truth: boolean): Scope {
@@ -97,6 +99,10 @@ export class Builder {
 
   isLocal(atom: Atom, scope: Scope): boolean {
     return (this.homes.get(atom)?.depth ?? 0) >= scope.depth && atom.kind === "var";
+  }
+
+  isInLoopOver(size: Atom, scope: Scope = this.current): boolean {
+    return scope.size === size || (scope.parent !== undefined && this.isInLoopOver(size, scope.parent));
   }
 
   /** Moves the code of an inner scope into the current one. */
@@ -220,8 +226,8 @@ export class Builder {
     const copied = body.results.map((row) => this.copiedTable(row, index, body.scope));
     const keep = (_: unknown, k: number): boolean => copied[k] === undefined;
     const block = blockOf({ ...body, results: body.results.filter(keep) });
-    const { reverse = false, span, start, mode, note } = options;
-    const loop: For = { kind: "for", index, size, reverse, span, start, mode, note, body: block };
+    const { reverse = false, span, rechecked, start, mode, note } = options;
+    const loop: For = { kind: "for", index, size, reverse, span, rechecked, start, mode, note, body: block };
     const built = this.emit(loop, types.filter(keep)).toReversed();
     return copied.map((table) => table ?? defined(built.pop(), "loop result"));
   }

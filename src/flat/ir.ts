@@ -65,6 +65,8 @@ export type For = {
   readonly reverse: boolean;
   readonly body: Block;
   readonly span?: Span | undefined;
+  /** A derivative's loop makes this one's checks again, so they are no reason to keep it. */
+  readonly rechecked?: boolean | undefined;
 } & Tuning;
 
 /** What the last passes for a CPU add to a loop. No pass that moves code between loops runs after them. */

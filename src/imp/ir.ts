@@ -84,6 +84,8 @@ export type For = {
   readonly accumulators?: readonly Accumulator[] | undefined;
   /** If they affect each other in any other way, how. */
   readonly obstacle?: string | undefined;
+  /** It also accumulates into tables, each iteration into its own part. */
+  readonly segmented?: boolean | undefined;
   /** The most iterations that it can have, if that is known. */
   readonly limit?: bigint | undefined;
   readonly pragma?: Pragma | undefined;

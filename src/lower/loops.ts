@@ -131,6 +131,7 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
     start: loop.start ? l.value(loop.start) : index(0),
     accumulators,
     obstacle,
+    segmented: [...effectsOf(binding).refs].some(([ref, access]) => access === "update" && isSegmented(loop, ref)),
     limit: rangeOf(loop.size).high,
     note: loop.note,
     span: loop.span,

@@ -1,4 +1,5 @@
 // Removes what no result, failure or output depends on, writes to references that are never read included.
+import { effectsOf } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Var } from "../flat/ir.js";
 import { addMentions, childrenOf, mapChildren } from "../flat/traverse.js";
 
@@ -34,6 +35,9 @@ export function dropDeadCode<F extends Lambda>(fn: F): F {
     let needed = kept.has(binding) || isNeeded(expr, live) || results.some((result) => live.has(result));
     // A monoid runs only where its references are updated.
     if (!needed && expr.kind === "openMonoid") return false;
+    const writesLive = (): boolean =>
+      [...effectsOf(binding).refs].some(([ref, access]) => access !== "read" && live.has(ref));
+    if (!needed && expr.kind === "for" && expr.rechecked && !writesLive()) return false;
     for (const { block, bound } of blocks) {
       needed = mark(block.bindings, needed ? liveOf(binding, block.results, true) : []) || needed;
       if (needed) for (const local of bound) addMentions(local, live);

@@ -73,7 +73,13 @@ function merge(producer: Loop, consumer: Loop): Loop {
   const reverse = isOrdered(producer) ? first.reverse : second.reverse;
   return {
     results: [...producer.results, ...consumer.results],
-    expr: { ...second, reverse, span: first.span ?? second.span, body: { bindings, results } },
+    expr: {
+      ...second,
+      reverse,
+      rechecked: first.rechecked && second.rechecked,
+      span: first.span ?? second.span,
+      body: { bindings, results },
+    },
   };
 }
 

@@ -85,6 +85,13 @@ function hoistFrom(binding: Binding, guarded: boolean): Binding[] | undefined {
     expr.kind === "for" || expr.kind === "call" || expr.kind === "check";
   if (hoisted.length === 0 || (guarded && !allBindings(hoisted).some(isWorthGuard))) return undefined;
   const body = { ...expr.body, bindings: expr.body.bindings.filter((inner) => !chosen.has(inner)) };
+  if (guarded && expr.kind === "for" && expr.start) {
+    const b = new Builder();
+    const run = (): Atom[] =>
+      new Rebuilder(b).inline({ bindings: [...hoisted, { ...binding, expr: { ...expr, body } }], results: [] });
+    b.branch(b.prim("lt", expr.start, expr.size), [], run, () => []);
+    return b.root.bindings;
+  }
   const before = guarded && expr.kind === "for" ? underGuard(expr.size, hoisted, body) : hoisted;
   return before && [...before, { ...binding, expr: { ...expr, body } }];
 }
@@ -95,4 +102,11 @@ export function hoistInvariants(fn: Procedure): Procedure {
     (binding) => hoistFrom(binding, false) ?? hoistFrom(binding, true) ?? [binding],
   );
   return body === fn.body ? fn : { ...fn, body };
+}
+
+/** With its boundary tests gone, an interior's other checks may no longer wait behind one that varies. */
+export function hoistFromInteriors(fn: Procedure): Procedure {
+  const hoist = (binding: Binding): Binding[] =>
+    (binding.expr.kind === "for" && binding.expr.start && hoistFrom(binding, true)) || [binding];
+  return { ...fn, body: rewriteBindings(fn.body, hoist) };
 }

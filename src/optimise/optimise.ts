@@ -17,7 +17,7 @@ import { dropDeadCode } from "./dead-code.js";
 import { checkSizesFirst } from "./entry-checks.js";
 import { forwardState } from "./forward-state.js";
 import { fuseLoops, fuseSiblings } from "./fuse.js";
-import { hoistInvariants } from "./hoist.js";
+import { hoistFromInteriors, hoistInvariants } from "./hoist.js";
 import { inlineCheapTables } from "./inline-tables.js";
 import { mergeStates } from "./merge-states.js";
 import { rebuild, rebuildDifferentiable } from "./rebuild.js";
@@ -70,7 +70,7 @@ function optimiseForCpu(fused: Procedure, verify: boolean): Procedure {
   return runPasses(
     FLAT,
     [speculateInVectors, dropDeadCode],
-    once(fn, searchExtremes, forwardState, peelBoundaries),
+    once(fn, searchExtremes, forwardState, peelBoundaries, hoistFromInteriors),
     verify,
   );
 }

@@ -7,8 +7,8 @@ import { allStatements, invariantIn, mapBodies, variablesIn } from "../imp/trave
 import { isFloat } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { splitIntoParts } from "./parts.js";
-import { estimateWork, noteCallee } from "./work.js";
 import { hasVectorForm, inVectorForm } from "./vector-forms.js";
+import { estimateWork, noteCallee } from "./work.js";
 
 /** Below this many scalar operations, waking the threads costs more than it saves. */
 export const THREAD_THRESHOLD = 30_000;

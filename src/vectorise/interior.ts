@@ -178,7 +178,9 @@ export function boundsOf(b: Builder, { index, lows, highs }: Axis, guards: reado
       const gap = addScaled(other, -1n, form);
       return gap.terms.size === 0 && gap.constant * sign > 0n;
     };
-    return forms.filter((form) => !forms.some((other) => beats(other, form))).map((form) => b.linear(form));
+    return [
+      ...new Set(forms.filter((form) => !forms.some((other) => beats(other, form))).map((form) => b.linear(form))),
+    ];
   };
   const low = b.prim(
     "min",

@@ -12,7 +12,7 @@ import { type Carried, finishRow, matchCarried } from "./carried.js";
 import { Blocks, dependents, isCommutative, Outputs, SHORT, updatesDisjointly } from "./shapes.js";
 
 /** An iteration is a chain of dependent operations, so it takes two or more vectors to keep a core busy. */
-const LANES = { sum: 16, iteration: 32 };
+const LANES = { packed: 16, iteration: 64, other: 32 };
 
 /** A loop around the one in hand, with the scopes outside and inside it. */
 type Enclosing = { readonly loop: For; readonly outside: Scope; readonly inside: Scope };
@@ -65,7 +65,7 @@ class Vectoriser extends Rebuilder {
     const others = path.flatMap((_, axis) => (axis === laneAxis || axis === stepAxis ? [] : [axis]));
     const build = (): Atom => {
       const size = (axis: number): Atom => at(table.type.shape, axis);
-      const blocks = new Blocks(b, size(laneAxis), LANES.sum);
+      const blocks = new Blocks(b, size(laneAxis), LANES.packed);
       const element = (indices: readonly Atom[]): Atom[] => {
         const [block, step, lane] = [others.length, others.length + 1, others.length + 2].map((k) =>
           at(indices, k),
@@ -116,7 +116,11 @@ class Vectoriser extends Rebuilder {
     const packed = new Map(
       zip(reads, places).map(([{ binding, read }, place]) => [binding, this.pack(read, nest, place)]),
     );
-    const blocks = new Blocks(b, this.atom(outer.size), reads.length > 0 ? LANES.sum : LANES.iteration);
+    const blocks = new Blocks(
+      b,
+      this.atom(outer.size),
+      reads.length > 0 ? LANES.packed : inner && !nest.isSum ? LANES.iteration : LANES.other,
+    );
     const outputs = new Outputs(b, types);
     const mode = updatesDisjointly({ results: [], expr: outer }, [outer.index]) ? "disjoint" : undefined;
     const runBlock = (block: Atom): Atom[] => {

@@ -19,7 +19,7 @@ const DIFFERENTIATES = /\b(grad|deriv|jvp|vjp|linearize|transposeLinear)\b/;
 export async function examine(
   name,
   text,
-  { tolerance = 0, recorded = false, tamper, machine = "cpu", ...options } = {},
+  { tolerance = 0, recorded = false, tamper, machine = "cpu", toolchain, ...options } = {},
 ) {
   const target = targetOf(machine);
   const compilation = compileSource(
@@ -30,7 +30,7 @@ export async function examine(
   const isInterpreted = !DIFFERENTIATES.test(text);
   const outcomes = isInterpreted ? interpret(programOf(blocks)) : new Map();
   const records = recordedResults(blocks.map(({ block }) => block));
-  const runs = await runOn(machine, withLeakCheck(compilation, tamper));
+  const runs = await runOn(machine, withLeakCheck(compilation, tamper), [], toolchain);
 
   // The sanitizers report on standard error, where the program itself writes nothing.
   const complaints = new Set(runs.map(({ fault, stderr }) => (fault === undefined ? stderr : renderDiagnostic(fault))));

@@ -36,9 +36,10 @@ const ENVIRONMENT = {
 
 export const targetOf = (machine) => MACHINES[machine].target;
 
-/** Each run has a `label`. `cflags` follow the machine's own. */
-export function runOn(machine, compilation, cflags = []) {
-  const { build, runs } = MACHINES[machine];
+/** Each run has a `label`. `cflags` follow the machine's own, or those of a `toolchain` that replaces its build. */
+export function runOn(machine, compilation, cflags = [], toolchain = undefined) {
+  const { runs } = MACHINES[machine];
+  const build = toolchain ?? MACHINES[machine].build;
   return withProgram(compilation, { ...build, cflags: [...(build.cflags ?? []), ...cflags] }, async (run) => {
     const outcomes = [];
     for (const { label, env } of runs) outcomes.push({ label, ...(await run({ env: { ...ENVIRONMENT, ...env } })) });
