@@ -135,7 +135,6 @@ template <class T> static int dex_device_clear(dex_gpu *gpu, T *to, int64_t coun
   return count > 0 ? dex_cuda(cudaMemsetAsync(to, 0, (size_t)count * sizeof(T), gpu->stream)) : 0;
 }
 
-DEX_INLINE int64_t dex_min(int64_t a, int64_t b) { return a < b ? a : b; }
 DEX_INLINE int64_t dex_divide_up(int64_t n, int64_t size) { return (n + size - 1) / size; }
 
 static inline int64_t dex_most_blocks() { return DEX_MAX_BLOCKS; }

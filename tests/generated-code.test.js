@@ -17,12 +17,12 @@ const loops = (code) => count(code, "for (int64_t");
 /** Whether the text appears inside no loop. */
 const isOutsideLoops = (code, text) => code.includes(text) && !new RegExp(`^ {4}.*${text}`, "m").test(code);
 
-test("matmul is three loops in the source's names, with no scratch and no check", () => {
-  const code = compiled("def f (x:n=>m=>Float) (y:m=>p=>Float) : n=>p=>Float = for i j. sum for k. x.i.k * y.k.j");
-  assert.is(loops(code), 3);
-  assert.match(code, "result[i * p + j] += x[i * m + k] * y[k * p + j];");
+test("a matrix times a vector is plain loops in the source's names, with no scratch and no check", () => {
+  const code = compiled("def f (x:n=>m=>Float) (y:m=>Float) : n=>Float = for i. sum for k. x.i.k * y.k");
+  assert.is(loops(code), 2);
+  assert.match(code, "total += x[i * m + k] * y[k];");
   assert.match(code, /omp parallel for.*\n *for \(int64_t i = 0; i < n; i\+\+\)/);
-  assert.match(code, /omp simd\n *for \(int64_t j = 0; j < p; j\+\+\)/);
+  assert.match(code, /omp simd.*\n *for \(int64_t k = 0; k < m; k\+\+\)/);
   assert.not.match(code, /dex_alloc|BAD_INDEX/);
 });
 
@@ -34,13 +34,13 @@ test("combinators fuse into one loop", () => {
 
 test("a table that two sums read is computed once and never stored", () => {
   const code = compiled("def f (x:n=>Float) : Float =\n  e = for i. exp x.i\n  sum e / sum (e * x)");
-  assert.is(count(code, "expf("), 1);
+  assert.is(count(code, "dex_exp_f32("), 1);
   assert.not.match(code, "dex_alloc");
 });
 
 test("a costly table that is read many times is stored, not recomputed", () => {
   const code = compiled("def f (x:n=>Float) : n=>n=>Float =\n  e = for i. exp x.i\n  for i j. e.i * e.j");
-  assert.is(count(code, "expf("), 1);
+  assert.is(count(code, "dex_exp_f32("), 1);
   assert.is(count(code, "dex_alloc"), 1);
 });
 
@@ -50,8 +50,8 @@ test("a table of functions keeps what they capture, and repeats no work", () => 
     y = exp x.i
     \\z. y + z
   for j i. fs.i x.j`);
-  assert.is(count(code, "expf("), 1);
-  assert.ok(code.indexOf("expf(") < code.indexOf("int64_t j"));
+  assert.is(count(code, "dex_exp_f32("), 1);
+  assert.ok(code.indexOf("dex_exp_f32(") < code.indexOf("int64_t j"));
 });
 
 test("an invariant sum leaves its loop", () => {
@@ -68,7 +68,7 @@ test("invariant work that may fail leaves its loop under a guard", () => {
 
 test("unused code is gone", () => {
   const code = compiled("def f (x:n=>Float) : Float =\n  unused = sum for i. exp x.i\n  1.0");
-  assert.not.match(code, /expf|for \(/);
+  assert.not.match(code, /exp|for \(/);
 });
 
 test("an index is checked only where range analysis cannot vouch for it", () => {
@@ -101,7 +101,7 @@ test("a State loop is serial outside and parallel inside, and swaps two buffers"
   assert.match(code, /^ {4}#pragma omp parallel/m);
   assert.not.match(code, /^ {2}#pragma omp parallel/m);
   assert.ok(isOutsideLoops(code, "dex_alloc") && isOutsideLoops(code, "dex_copy"));
-  assert.match(code, "state = next_state;");
+  assert.match(code, "next_state = idle;");
 });
 
 for (const [name, step] of [
