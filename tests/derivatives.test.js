@@ -98,7 +98,7 @@ const LINEAR_TIME = {
 const HELPERS = `
 def wrap (k:Int) : n = mod k (size n) @ n
 @noinline
-def entry (x:n=>Float) (i:n) : Float = sin x.i
+def entry (x:n=>Float) (i:n) : Float = x.i * x.i
 `;
 
 const exported = (name, body) => `def ${name} (x:n=>Float) : Float = ${body}

@@ -226,8 +226,8 @@ export class Builder {
     const copied = body.results.map((row) => this.copiedTable(row, index, body.scope));
     const keep = (_: unknown, k: number): boolean => copied[k] === undefined;
     const block = blockOf({ ...body, results: body.results.filter(keep) });
-    const { reverse = false, span, rechecked, start, mode, note } = options;
-    const loop: For = { kind: "for", index, size, reverse, span, rechecked, start, mode, note, body: block };
+    const { reverse = false, span, rechecked, start, mode, peeled, note } = options;
+    const loop: For = { kind: "for", index, size, reverse, span, rechecked, start, mode, peeled, note, body: block };
     const built = this.emit(loop, types.filter(keep)).toReversed();
     return copied.map((table) => table ?? defined(built.pop(), "loop result"));
   }

@@ -75,6 +75,8 @@ export type Tuning = {
   readonly start?: Atom | undefined;
   /** `disjoint` iterations use different elements of each table reference. A `serial` loop is not worth more. */
   readonly mode?: "disjoint" | "serial" | undefined;
+  /** Which of the two loops that replace a peeled one this is. */
+  readonly peeled?: "interior" | "edges" | undefined;
   /** Tells the reader of the C why the loop does not look like the source's. */
   readonly note?: string | undefined;
 };

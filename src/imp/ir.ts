@@ -88,6 +88,7 @@ export type For = {
   readonly segmented?: boolean | undefined;
   /** The most iterations that it can have, if that is known. */
   readonly limit?: bigint | undefined;
+  readonly peeled?: "interior" | "edges" | undefined;
   readonly pragma?: Pragma | undefined;
   /** A comment for the reader. */
   readonly note?: string | undefined;

@@ -133,6 +133,7 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
     obstacle,
     segmented: [...effectsOf(binding).refs].some(([ref, access]) => access === "update" && isSegmented(loop, ref)),
     limit: rangeOf(loop.size).high,
+    peeled: loop.peeled,
     note: loop.note,
     span: loop.span,
   });

@@ -72,16 +72,29 @@ export function estimateWork(loop: For): Work {
     );
   }
 
+  const definitions = new Map(
+    allStatements(loop.body).flatMap((item) => (item.kind === "define" ? [[item.variable, item.value] as const] : [])),
+  );
+
+  /** An interior ends near the size that its bound comes from. */
+  function sizeBehind(bound: Expr | undefined): Expr | undefined {
+    if (bound?.kind === "variable") return isKnown(bound) ? bound : sizeBehind(definitions.get(bound.variable));
+    if (bound?.kind !== "prim") return undefined;
+    return (bound.op === "select" ? bound.args.slice(1) : bound.args).map(sizeBehind).find(Boolean);
+  }
+
+  function iterations({ limit, peeled, end }: For): Expr {
+    if (limit !== undefined && limit <= 256n) return index(limit);
+    return peeled ? (sizeBehind(end) ?? index(limit ?? WEIGHTS.unknownIterations)) : end;
+  }
+
   const sum = (statements: readonly Statement[]): Term[] => leading(statements.flatMap(termsOf));
 
   function termsOf(statement: Statement): Term[] {
     const once = (weight: number): Term[] => [{ weight, factors: [] }];
     switch (statement.kind) {
       case "for":
-        return repeat(
-          statement.limit !== undefined && statement.limit <= 256n ? index(statement.limit) : statement.end,
-          sum(statement.body),
-        );
+        return statement.peeled === "edges" ? once(1) : repeat(iterations(statement), sum(statement.body));
       case "loop":
         return repeat(undefined, sum(statement.body));
       case "copy":

@@ -214,5 +214,5 @@ export function loopOverEdges(
   const skipped = named(b.prim("sub", high, low), "interior");
   const edge = (position: Atom): readonly Atom[] =>
     body(b.prim("select", b.prim("lt", position, low), position, b.prim("add", position, skipped)));
-  b.loop(b.prim("sub", size, skipped), edge, { ...options, name: hint("edge") });
+  b.loop(b.prim("sub", size, skipped), edge, { ...options, peeled: "edges", name: hint("edge") });
 }

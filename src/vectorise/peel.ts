@@ -50,6 +50,7 @@ class Peeler extends Rebuilder {
       size: bounds[1],
       reverse: false,
       span: loop.span,
+      peeled: "interior",
       note,
       body: { bindings: scope.bindings, results: [] },
     });
