@@ -85,7 +85,10 @@ function merge(producer: Loop, consumer: Loop): Loop {
 
 function dependsOn(later: Binding, earlier: Binding): boolean {
   const free = freeVars(later);
-  return earlier.results.some((result) => free.has(result)) || conflict(effectsOf(earlier), effectsOf(later));
+  const endsItsUse = later.expr.kind === "close" && effectsOf(earlier).refs.has(later.expr.ref);
+  return (
+    endsItsUse || earlier.results.some((result) => free.has(result)) || conflict(effectsOf(earlier), effectsOf(later))
+  );
 }
 
 /** The bindings from producer to consumer with the two fused, if that is allowed. */
