@@ -71,11 +71,11 @@ test("both targets give a failure the same code", () => {
 
 test("--explain says how each loop runs on either target, and writes nothing", () => {
   const { dex2c, list } = project({
-    "a.dx": "def f (x:n=>m=>Float) : Float =\n  sum for i.\n    maximum for j. exp x.i.j\n",
+    "a.dx": "def f (x:n=>m=>Float) : Float =\n  sum for i.\n    fold 0.0 \\j t. exp (t - x.i.j)\n",
   });
   const c = dex2c(["a.dx", "--explain"]);
   assert.match(c.stdout, /^a\.dx:2:7: for i\.\n {2}parallel if .*a partial sum for each thread.*\n {4}because .*\n/m);
-  assert.match(c.stdout, /^a\.dx:3:5: maximum.*\n {2}serial\n {4}because each iteration depends/m);
+  assert.match(c.stdout, /^a\.dx:3:5: fold.*\n {2}serial\n {4}because it has the effect State/m);
   assert.match(dex2c(["a.dx", "--explain", "--target", "cuda"]).stdout, /complete reduction\n {4}because a scalar/);
   assert.equal(list("."), ["a.dx", "tmp"]);
 });
