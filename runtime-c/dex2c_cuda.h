@@ -252,6 +252,7 @@ static inline void dex_drop_mirror(dex_block *block) {
   dex_mirror **link = &mirror->gpu->mirrors;
   while (*link != mirror) link = &(*link)->next;
   *link = mirror->next;
+  block->mirror = NULL;
   const int error = dex_device_free(mirror->gpu, mirror->device);
   if (!mirror->gpu->late_error) mirror->gpu->late_error = error;
   free(mirror);

@@ -2,11 +2,39 @@
 #ifndef DEX2C_IO_H
 #define DEX2C_IO_H
 
+#include <stdio.h>
+
 #include "dex2c_core.h"
 
 /* Ties a declaration to a symbol, whatever types another header gives it. */
 #define DEX_QUOTE(text) #text
 #define DEX_EXPAND(text) DEX_QUOTE(text)
 #define dex_symbol(name) __asm__(DEX_EXPAND(__USER_LABEL_PREFIX__) name)
+
+/* A pointer need not be aligned, nor have been written with the same type. */
+#define DEX_ACCESSORS(load, store, T)   \
+  static inline T load(void *place) {   \
+    T value;                            \
+    memcpy(&value, place, sizeof(T));   \
+    return value;                       \
+  }                                     \
+  static inline void store(void *place, T value) { memcpy(place, &value, sizeof(T)); }
+
+DEX_ACCESSORS(dex_load_u8, dex_store_u8, uint8_t)
+DEX_ACCESSORS(dex_load_i32, dex_store_i32, int32_t)
+DEX_ACCESSORS(dex_load_i64, dex_store_i64, int64_t)
+DEX_ACCESSORS(dex_load_f32, dex_store_f32, float)
+DEX_ACCESSORS(dex_load_f64, dex_store_f64, double)
+
+static inline void *dex_standard_output(void) { return stdout; }
+
+/* Writes at most 32 bytes and gives their number. Neither the sign of a NaN nor the host's decimal comma shows. */
+static inline int32_t dex_format_real(void *buffer, double value, int32_t digits) {
+  char *text = (char *)buffer;
+  const int length = value != value ? snprintf(text, 32, "nan") : snprintf(text, 32, "%.*g", (int)digits, value);
+  char *comma = strchr(text, ',');
+  if (comma) *comma = '.';
+  return length;
+}
 
 #endif

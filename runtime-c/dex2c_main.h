@@ -54,6 +54,7 @@ static inline void dex_print_f64(double value) { dex_print_real(value, false); }
 static inline bool dex_finish_step(int status, const char *describe(int), const char *marker) {
   if (marker) printf("\n%s %d\n", marker, status);
   fflush(stdout);
+  if (status && marker && getenv("DEX2C_STOP_AT_FAILURE")) exit(1);
   if (status && !marker) fprintf(stderr, "error[runtime]: %s\n", describe(status));
   return status != 0;
 }

@@ -19,7 +19,8 @@ typedef struct dex_block {
   dex_heap *heap;
   struct dex_block *next, **link; /* link is the pointer that leads here */
   int64_t count;
-  size_t size; /* of an element */
+  uint32_t size; /* of an element */
+  uint32_t room; /* if not 0, there is room for 2^room elements */
   int64_t owners;
 #ifdef DEX_MIRRORS
   struct dex_mirror *mirror;
@@ -76,7 +77,8 @@ static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   if (size == DEX_BOXES) dex_clear(block + 1, count, width);
   block->count = count;
   block->owners = 1;
-  block->size = size;
+  block->size = (uint32_t)size;
+  block->room = 0;
   block->heap = heap;
 #ifdef DEX_MIRRORS
   block->mirror = NULL;
@@ -153,6 +155,34 @@ static inline bool dex_move_box(dex_heap *heap, dex_box *slot, int64_t count, si
 /* Makes room for `count` elements. Doubling keeps the cost of a growing table linear. */
 static inline bool dex_grow(dex_heap *heap, dex_box *slot, int64_t count, size_t size) {
   return (*slot && dex_block_of(*slot)->count >= count) || dex_move_box(heap, slot, 2 * count, size);
+}
+
+/* Makes a box of `kept` elements one of `count`, for the caller to fill. Its other owners read no further than
+ * `kept`, so the first to extend it can have the room that follows; anyone later gets a copy. */
+static inline bool dex_extend(dex_heap *heap, dex_box *slot, int64_t kept, int64_t count, size_t size) {
+  if (*slot) {
+    if (count == kept) return true;
+    if (!dex_bring_home(*slot, false)) return false;
+    dex_block *block = dex_block_of(*slot);
+    dex_lock(block->heap);
+    const bool fits = block->room > 0 && block->count == kept && count <= INT64_C(1) << block->room;
+    if (fits) block->count = count;
+    dex_unlock(block->heap);
+    /* A copy on the device has no room for the new elements. */
+    if (fits) dex_drop_mirror(block);
+    if (fits) return true;
+  }
+  uint32_t room = 3;
+  while (INT64_C(1) << room < count) room++;
+  void *moved = dex_alloc(heap, INT64_C(1) << room, size);
+  if (!moved) return false;
+  dex_block_of(moved)->count = count;
+  dex_block_of(moved)->room = room;
+  if (size == DEX_BOXES) dex_copy_boxes((dex_box *)moved, (const dex_box *)*slot, kept);
+  else dex_copy(moved, *slot, kept, size);
+  dex_release(*slot);
+  *slot = moved;
+  return true;
 }
 
 /* Adds one box of cotangents to another of the same shape. An empty box is zero. */

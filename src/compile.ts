@@ -22,11 +22,18 @@ export type Compilation = {
   readonly fault?: Diagnostic;
   /** Every error worth reporting, `fault` included. */
   readonly diagnostics: readonly Diagnostic[];
+  /** How long it took. */
+  readonly seconds: number;
 };
 
 const NOTHING: Generated = { files: [], failures: new Map(), skipped: [], steps: [], errors: new Map(), loops: [] };
 
 export function compileSource(source: SourceFile, options: CompileOptions = {}): Compilation {
+  const start = performance.now();
+  return { ...translate(source, options), seconds: (performance.now() - start) / 1000 };
+}
+
+function translate(source: SourceFile, options: CompileOptions): Omit<Compilation, "seconds"> {
   const { purpose = "library", target = "c", verify, dump, threadThreshold } = options;
   const stem = path.parse(source.name).name;
   const checked = checkSource(source, options);

@@ -11,17 +11,30 @@ const MISTAKES = {
     [":p «maximun» [1]", "`maximun` is not defined", "did you mean `maximum`?"],
     [":p\n  width = 1\n  «widht»", "`widht`", "`width`"],
     [":p «yield_state» 0", "`yield_state`", "`yieldState`"],
+    ["def f (x:«Nat») : Int = 1", "`Nat`", "later syntax, and dex2c reads that of February 2021: write `Int`"],
+    [":html «imshow» []", "`imshow`", "`import png`"],
     [":p case 1 of «Jsut» x -> x", "`Jsut`", "`Just`"],
     [":p «monoidOf_» 0 max", "`monoidOf_` is not defined"],
     [":p «%get 1»", "`%get` is not a primitive"],
   ],
   redefinition: [
+    [":p \\{a = x, b = «x»}. x", "`x` is bound twice"],
     ["x = 1\n«x» = 2", "`x` is already defined", "first definition"],
     [":p \\(a, «a»). a", "`a` is bound twice"],
     ["data T =\n  A\n  «A»", "`A` is bound twice"],
     ["data T a «a» = MkT", "`a` is bound twice"],
   ],
   "type-mismatch": [
+    ["x : {a:Int & b:Int} = «{a = 1}»", "expected `{a: Int32 & b: Int32}`", "a field `b` is missing"],
+    ["«{a}» = {a = 1, b = 2}", "this pattern matches `{a: Int32}`", "no place for the field `b`"],
+    ["x : {a:Int | b:Int} = «{| c = 1 |}»", "found `{c: Int32 | ..._}`", "no place for the case `c`"],
+    ["def f (r:{a:Int & ...s}) : ({&...s}) = «r»", "expected `{ & ...s}`"],
+    [":p \\r. [{a = 1, ...r}, «{b = 1, ...r}»]", "expected `{a: Int32 & ..._}`"],
+    [":html «1»", "expected `List Word8`"],
+    [':p unsafeIO do %ffi puts Int «"text"»', "a C function cannot take `List Word8`", "`withCString`"],
+    [":p unsafeIO do %ffi f «(Fin 2)»", "a C function cannot give `Fin 2`"],
+    ["x = [4, 5]\n:p for i. x«[i]»", "expected `Fin 2`", "write `x.i` for `x[i]`"],
+    [":p min(1, 2) + «1.0»", "expected", "write `f x y` for `f(x, y)`"],
     [":p 2.0 * «3»", "expected `Float32`, found `Int32`", "`IToF`"],
     [":p [4, 5].«0»", "expected `Fin 2`, found `Int32`", "`k@_`"],
     ["def f (u:rows=>Int) (v:cols=>Int) : Int = sum for i. u.i * v.«i»", "expected `cols`, found `rows`"],
@@ -63,6 +76,9 @@ const MISTAKES = {
     [":p\n  early = zero\n  k = FToI 2.0\n  early + «iota (Fin k)»", "where `k` is not in scope"],
   ],
   effect: [
+    [":p «assert True»", "`Except`"],
+    [':p «print "hello"»', "`IO`"],
+    [":p «%ffi rand Int»", "`%ffi` has the effect `IO`"],
     [":p yieldAccum \\total. «get total» + 1", "`get` has the effect `State` on `total`", "an accumulator"],
     [":p withReader 1 \\env. «env := 2»", "`:=` has the effect `State` on `env`", "read-only"],
     [":p withState 1 \\s. «s += 2»", "`Accum` on `s`", "a state"],
@@ -74,6 +90,14 @@ const MISTAKES = {
     ["def f (g:Int -> {|e} Int) : Int = «g 1»", "`g` may have any effects `e`"],
   ],
   pattern: [
+    ["«{| a = x |}» = {| a = 1 |}", "a variant pattern can fail"],
+    [
+      "f = \\v. case v of\n  {| a = x |} -> x\n  «{| ...rest |}» -> 0",
+      "`a` has an alternative too",
+      "`{| a | ...rest |}`",
+    ],
+    ["f = \\v. case v of\n  {| ...one |} -> 1\n  «{| ...two |}» -> 2", "only one alternative"],
+    ["f = \\v. case v of\n  {| a = x |} -> x\n  «Nothing» -> 2", "must be a variant pattern"],
     ["«(Just x)» = Just 1", "can fail", "`case`"],
     [":p case Just 1 of «_» -> 1", "must start with a constructor"],
     [":p case Just 1 of «Just x y» -> 1", "`Just` has 1 field, but this pattern has 2"],
@@ -106,6 +130,7 @@ const MISTAKES = {
     [`data T = A\ninstance IndexSet T${INDEX_METHODS}\ninstance «IndexSet T»${INDEX_METHODS}`, "already has"],
   ],
   "not-index-set": [
+    [":p size «{a:Fin 2 & b:Float}»", "`Float32` is not an index set"],
     [":p for x:«Int». x", "`Int32` is not an index set", "`Fin n`"],
     ["T = «(Fin 2 & Float)» => Int", "`(Fin 2 & Float32)` to be an index set, but `Float32` is not"],
     ["def count (i:a) : Int = size a\n:p «count» 1.5", "`Float32` is not an index set, as `count` needs"],
@@ -113,6 +138,7 @@ const MISTAKES = {
     [":p map «size» [Float]", "may be given any type"],
   ],
   "not-data": [
+    [":p «yieldState» {f = \\x:Int. x} \\r. ()", "is not data"],
     [":p «withState» (1, sq >>> IToF >>> sin) \\r. 0", "`Int32 -> Float32` is not data"],
     ["def hold (x:a) : a = withState x get\n:p («hold» not) True", "`Bool -> Bool` is not data, as `hold` needs"],
     ["def f (g:(a:Type ?-> a -> a)) : Int = g 1\n:p f \\x. «withState» x get", "not known to be data", "`Data a ?=>`"],
@@ -123,15 +149,12 @@ const MISTAKES = {
     [":p «1.0e39»", "`Float32`", "`x : Float64"],
   ],
   limit: [[`${SHAPE}instance [Shape (a & a)] Shape a\n  area = \\_. 1.0\n:p «area» 1`, "does not end"]],
-  unsupported: [
-    [":p «{x = 1}»", "records"],
-    [":p «{| x = 1 |}»", "variants"],
-    [":p «#x»", "isomorphisms"],
-    [":p «catch» do 1", "exceptions"],
-    [":p «%ffi puts Int 1»", "`%ffi`"],
-    ["«import plot»", "`import`"],
-    ['«:html "a"»', "`:html`"],
-    ["«%time»\n:p 1", "`%time`"],
+  import: [["import «nowhere»", "cannot find the module `nowhere`", "png, diagram, plot, parser"]],
+  syntax: [
+    ["def twice(x:Float) -> «Float» = x + x", "expected", "write `def f (x:a) (y:b) : c = ...`"],
+    ["«%bench» sum\n:p 1", "a name in double quotes"],
+    ["«%passes» lexer\n:p 1", "`lexer` is not a pass", "parse, typed"],
+    [":p unsafeIO do «%ffi θ Int»", "the name of a C function"],
   ],
 };
 
@@ -165,7 +188,7 @@ test("a failed block binds nothing, and its name may be defined again", () => {
 test("errors that follow from a failed block are marked, and others are not", () => {
   assert.equal(outcomes("def f (x:Int) : Int = x +* )\n\n:p f 1\n:p g 1"), ["syntax", "consequent", "unbound-name"]);
   assert.equal(outcomes("sum = 1 + True\n:p sum + 1"), ["type-mismatch", "consequent"]);
-  assert.equal(outcomes("import plot\n:p showPlot"), ["unsupported", "consequent"]);
+  assert.equal(outcomes("import nowhere\n:p showPlot"), ["import", "consequent"]);
   assert.equal(outcomes("instance Add Bool\n  add = 1\n:p True + True\n:p True * True"), [
     "instance",
     "consequent",

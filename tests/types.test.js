@@ -1,12 +1,11 @@
-import { deserialize, serialize } from "node:v8";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { printProgram } from "../dist/core/print.js";
 import { verifyProgram } from "../dist/core/verify.js";
 import { parseFile } from "../dist/syntax/parse.js";
 import { Context } from "../dist/types/context.js";
-import { extending } from "../dist/types/environment.js";
-import { prelude } from "../dist/types/prelude.js";
+import { copyOf } from "../dist/types/environment.js";
+import { library, storedLibrary } from "../dist/types/library.js";
 import { checkItem } from "../dist/types/top-level.js";
 import { accepted, resultOf, typeOf } from "./types-support.js";
 
@@ -218,17 +217,19 @@ test("the verifier refuses a malformed core", () => {
   assert.throws(verify({ kind: "global", global: { name: "g", span } }), /before it is defined/);
 });
 
-test("the whole prelude is well formed at both widths", () => {
+test("the whole library is well formed at both widths", () => {
   for (const float of ["Float32", "Float64"]) {
-    const { library, instances } = prelude(float);
-    const globals = [...[...library.values()].map(({ global }) => global), ...[...instances.values()].flat()];
+    const globals = [...library(float).modules.values()].flatMap(({ library: entries, instances }) => [
+      ...[...entries.values()].map(({ global }) => global),
+      ...[...instances.values()].flat(),
+    ]);
     assert.ok(globals.length > 300);
     verifyProgram({ units: [{ declarations: globals.map((global) => ({ kind: "define", global })) }] });
   }
 });
 
-test("the checked prelude survives serialisation", () => {
-  const environment = extending(deserialize(serialize(prelude("Float32"))));
+test("the build has stored the checked library", () => {
+  const environment = copyOf(storedLibrary("Float32").prelude);
   const [{ item }] = parseFile({ name: "t.dx", text: ":t argmax (softmax [1.0, 2.0])\n", library: false });
   assert.is(checkItem(new Context(environment, false), item).output, "(Fin 2)");
 });

@@ -19,7 +19,8 @@ export function deriveCallee(
   if (result === undefined) {
     const original = definitionOf(library, callee);
     const { parameters, body } = transform(original);
-    result = { name: `${callee.name}_${suffix}`, fails: blockEffects(body).fails };
+    const { fails, visible } = blockEffects(body);
+    result = { name: `${callee.name}_${suffix}`, fails, visible };
     library.callees.push({ role: { kind: "callee", callee: result }, parameters, body, span: original.span });
     derived.set(callee, known.set(key, result));
   }

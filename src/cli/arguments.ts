@@ -28,7 +28,8 @@ export type CompileCall = Common & {
   readonly explain: boolean;
 };
 export type CheckCall = Common & { readonly files: readonly string[] };
-export type RunCall = Common & Machine & { readonly file: string; readonly transcript: boolean };
+export type RunCall = Common &
+  Machine & { readonly file: string; readonly transcript: boolean; readonly html?: string };
 export type TestCall = Common & Machine & { readonly files: readonly string[]; readonly update: boolean };
 
 export type Call =
@@ -123,12 +124,22 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
       "run [file]",
       "Compile with $CC or nvcc, run, and print the results",
       (command) =>
-        command.positional("file", FILE).option("target", TARGET).option("emulate", EMULATE).option("transcript", {
-          type: "boolean",
-          describe: "Print the source with each result under its block, going on after errors",
-        }),
-      ({ file, transcript = false, target, emulate, float = 32 }) => {
-        call = { command: "run", file: required(file), transcript, float, ...machine(target, emulate) };
+        command
+          .positional("file", FILE)
+          .option("target", TARGET)
+          .option("emulate", EMULATE)
+          .option("transcript", {
+            type: "boolean",
+            describe: "Print the source with each result under its block, going on after errors",
+          })
+          .option("html", {
+            type: "string",
+            requiresArg: true,
+            coerce: last<string>,
+            describe: "Write a page with the prose, code, results and pictures, going on after errors",
+          }),
+      ({ file, html, transcript = false, target, emulate, float = 32 }) => {
+        call = { command: "run", file: required(file), html, transcript, float, ...machine(target, emulate) };
       },
     )
     .command(

@@ -4,15 +4,19 @@ import { buildAndRun } from "../run/run.js";
 import { transcriptOf } from "../run/transcript.js";
 import type { RunCall } from "./arguments.js";
 import { readInput } from "./input.js";
+import { checkPagePath, writePage } from "./page.js";
 import { report, Status } from "./report.js";
 
-export async function runFile({ file, transcript, float, target, emulate }: RunCall): Promise<Status> {
+export async function runFile({ file, html, transcript, float, target, emulate }: RunCall): Promise<Status> {
   const { source } = readInput(file);
+  if (html !== undefined) checkPagePath(html);
+  const goesOn = transcript || html !== undefined;
   const compilation = compileSource(source, { float, target, purpose: "run" });
-  if (!transcript && compilation.diagnostics.length > 0) return report(compilation.diagnostics);
+  if (!goesOn && compilation.diagnostics.length > 0) return report(compilation.diagnostics);
 
-  const stream = transcript ? undefined : (bytes: Uint8Array): void => void process.stdout.write(bytes);
+  const stream = goesOn ? undefined : (bytes: Uint8Array): void => void process.stdout.write(bytes);
   const { results, fault, stderr } = await buildAndRun(compilation, { stream, emulate });
+  if (html !== undefined) await writePage(html, source, { results, fault, stderr });
   if (transcript) process.stdout.write(transcriptOf(source, results));
   if (stderr !== "") process.stderr.write(`${stderr}\n`);
 

@@ -11,7 +11,8 @@
 // found from the type itself, which is always known once polymorphism is gone.
 import type { Span } from "../support/source.js";
 
-export type NumberType = "Int32" | "Int64" | "Word8" | "Float32" | "Float64";
+/** A `RawPtr` is held like an integer, but has no literals and no arithmetic. */
+export type NumberType = "Int32" | "Int64" | "Word8" | "Float32" | "Float64" | "RawPtr";
 
 export type Arrow = "plain" | "table" | "implicit" | "class" | "linear";
 
@@ -65,9 +66,13 @@ export type Pi = {
 
 export type Bound = { readonly index: Term; readonly inclusive: boolean };
 
+export type Labelled<T> = { readonly label: string; readonly value: T };
+
+export type LabelledForm = "record" | "variant";
+
 export type Type =
   | Pi
-  | { readonly kind: "sort"; readonly name: "Type" | "Effects" }
+  | { readonly kind: "sort"; readonly name: "Type" | "Effects" | "Fields" }
   | { readonly kind: "numberType"; readonly name: NumberType }
   | { readonly kind: "unitType" }
   | { readonly kind: "pairType"; readonly left: Term; readonly right: Term }
@@ -78,6 +83,9 @@ export type Type =
   | { readonly kind: "indexRange"; readonly parent: Term; readonly low?: Bound; readonly high?: Bound }
   | { readonly kind: "dataType"; readonly definition: DataDefinition; readonly args: readonly Term[] }
   | { readonly kind: "classType"; readonly definition: ClassDefinition; readonly args: readonly Term[] }
+  | { readonly kind: "labelledType"; readonly form: LabelledForm; readonly row: Term }
+  /** Of the sort `Fields`; see Note [Labels] in rows.ts. The tail may be another row. */
+  | { readonly kind: "fieldRow"; readonly fields: readonly Labelled<Term>[]; readonly tail?: Term | undefined }
   | { readonly kind: "effectRow"; readonly row: EffectRow };
 
 /** Operations on numbers of one type; `and`, `or`, `xor`, `not`, `eq` and `ne` also take `Bool`. */
@@ -101,6 +109,17 @@ export type DerivativePrimitive =
   | "custom"
   /** Point. */
   | "checkpoint";
+
+/** Each takes a closed row, which names some of the fields or cases, then what its comment lists. */
+export type RowPrimitive =
+  /** Record. Gives its other fields. */
+  | "dropFields"
+  /** The row of the other cases, payload. Gives the one case that is named. */
+  | "firstCase"
+  /** The row of the other cases, a variant of those. */
+  | "widenCases"
+  /** The row of the other cases, variant. Gives a value for `case`: a constructor per named case, and one for the rest. */
+  | "splitCases";
 
 /** Each comment lists the operands. An `action` takes a region, then a reference. */
 export type Primitive =
@@ -135,10 +154,21 @@ export type Primitive =
   /** A function from `Unit` to `Bool`, called until it gives `False`. */
   | "while"
   | DerivativePrimitive
+  | RowPrimitive
+  /** The types of two tables over `Fin`, the tables, and a function from `Unit` that lays them end to end. */
+  | "concatenate"
+  /** None. */
+  | "throw"
+  /** The result type of a function from `Unit`, the function. Gives a `Maybe`. */
+  | "catch"
+  /** A function from `Unit`. */
+  | "unsafeIO"
   /** A `List Word8`. Fails with that message. */
   | "error"
   /** Type, value. Prints the value and a newline. Only a `print` declaration holds it. */
   | "print";
+
+export type LocalFunction = { readonly type: Term; readonly span: Span };
 
 export type Alternative = { readonly fields: readonly Variable[]; readonly body: Term };
 
@@ -148,7 +178,14 @@ export type Term =
   | { readonly kind: "global"; readonly global: Global }
   /** Integers are `bigint`s within their type's range; floats are `number`s rounded to their width. */
   | { readonly kind: "literal"; readonly type: NumberType; readonly value: bigint | number }
-  | { readonly kind: "lambda"; readonly arrow: Arrow; readonly binder: Binder; readonly body: Term }
+  /** One that a local name is bound to says so, so that it can become a C function. */
+  | {
+      readonly kind: "lambda";
+      readonly arrow: Arrow;
+      readonly binder: Binder;
+      readonly body: Term;
+      readonly local?: LocalFunction | undefined;
+    }
   /** Calls a function or indexes a table. */
   | { readonly kind: "apply"; readonly head: Term; readonly arg: Term; readonly span: Span }
   /** `type` is the table's type: it gives the index set, and says whether rows depend on the index. */
@@ -178,6 +215,9 @@ export type Term =
     }
   /** A field of a value whose type has one constructor. */
   | { readonly kind: "field"; readonly value: Term; readonly definition: DataDefinition; readonly position: number }
+  /** The fields are in the order of their evaluation, and go in front of those of `rest`. */
+  | { readonly kind: "record"; readonly fields: readonly Labelled<Term>[]; readonly rest?: Term | undefined }
+  | { readonly kind: "select"; readonly record: Term; readonly label: string; readonly occurrence: number }
   /** One alternative per constructor; reaching a missing one is a run-time error. `type` is the result's. */
   | {
       readonly kind: "case";
@@ -190,12 +230,22 @@ export type Term =
   | { readonly kind: "dictionary"; readonly members: readonly Term[] }
   | { readonly kind: "member"; readonly dictionary: Term; readonly position: number }
   | { readonly kind: "primitive"; readonly op: Primitive; readonly args: readonly Term[]; readonly span: Span }
+  /** Calls a C function, of the runtime headers or for the linker to find. `type` is the result's. */
+  | {
+      readonly kind: "foreign";
+      readonly name: string;
+      readonly origin: "runtime" | "linked";
+      readonly type: Term;
+      readonly args: readonly Term[];
+      readonly span: Span;
+    }
   /** A term that inference has yet to find. */
   | { readonly kind: "unknown"; readonly id: number };
 
 export type Declaration =
-  | { readonly kind: "define"; readonly global: Global }
-  /** `body` ends in the `print` primitive. */
+  /** `unconstrained` is the same function without the constraints that instances meet, for C to call. */
+  | { readonly kind: "define"; readonly global: Global; readonly unconstrained?: { value: Term; type: Term } }
+  /** `body` ends in the `print` primitive, or gives HTML to the library. */
   | { readonly kind: "print"; readonly body: Term }
   /** `type` keeps its implicit and class arrows, and `value` takes those arguments. */
   | { readonly kind: "export"; readonly name: string; readonly value: Term; readonly type: Term; readonly span: Span }
@@ -206,8 +256,15 @@ export type Declaration =
    */
   | { readonly kind: "indexSet"; readonly definition: DataDefinition; readonly methods: Term };
 
-/** What one block of the user's source became. */
-export type Unit = { readonly declarations: readonly Declaration[]; readonly span: Span };
+/** Asks for the time that a unit's definitions take. A benchmark has a name, and repeats them. */
+export type Timing = { readonly benchmark?: string | undefined };
+
+/** What one block of the user's source became. That of an `import` holds the definitions of the user's modules. */
+export type Unit = {
+  readonly declarations: readonly Declaration[];
+  readonly span: Span;
+  readonly timing?: Timing | undefined;
+};
 
 /** The library is reached through the globals that the units mention. */
 export type Program = { readonly units: readonly Unit[] };

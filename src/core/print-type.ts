@@ -1,6 +1,8 @@
 // Types as Dex prints them.
+
 import { at } from "../support/assert.js";
 import type { Arrow, EffectRow, Pi, Term } from "./ir.js";
+import { flattenFields } from "./rows.js";
 import { freeVariables } from "./traverse.js";
 
 /** Gives the caller's own text for a term, where it has one. */
@@ -59,7 +61,7 @@ class TypePrinter {
     if (named !== undefined) return named;
     switch (term.kind) {
       case "sort":
-        return term.name === "Type" ? "Type" : "EffKind";
+        return term.name === "Effects" ? "EffKind" : term.name;
       case "numberType":
         return term.name;
       case "unitType":
@@ -84,6 +86,14 @@ class TypePrinter {
         return isEither(term)
           ? `(${this.component(at(term.args, 0))} | ${this.component(at(term.args, 1))})`
           : this.application(printName(term.definition.name), term.args);
+      case "labelledType":
+        return this.fields(term.row, term.form === "record" ? "&" : "|");
+      case "fieldRow":
+        return this.fields(term, "?");
+      case "record":
+        return `{${term.fields.map(({ label, value }) => `${label} = ${this.bare(value)}`).join(", ")}}`;
+      case "select":
+        return `(\\{${`${term.label} = _, `.repeat(term.occurrence)}${term.label}, ...}. ${term.label}) ${this.argument(term.record)}`;
       case "effectRow":
         return this.row(term.row);
       case "variable":
@@ -139,6 +149,10 @@ class TypePrinter {
       const right = this.part(term.right, column + 2, trailing + 1);
       return `( ${this.part(term.left, column + 2, 0)}${newline(0)}& ${right})`;
     }
+    if (term.kind === "labelledType") {
+      const items = this.items(term.row);
+      return items.length < 2 ? flat : `{ ${items.join(`${newline(0)}${term.form === "record" ? "&" : "|"} `)}}`;
+    }
     if ((term.kind === "dataType" || term.kind === "classType") && !isEither(term)) {
       const args = term.args.map((arg) => newline(3) + this.wrapped(arg, column + 3, trailing + 1));
       return `(${printName(term.definition.name)}${args.join("")})`;
@@ -153,6 +167,18 @@ class TypePrinter {
 
   private component(term: Term): string {
     return term.kind === "intRange" || term.kind === "refType" ? this.bare(term) : this.argument(term);
+  }
+
+  private items(row: Term): string[] {
+    const { fields, tail } = flattenFields(row);
+    const items = fields.map(({ label, value }) => `${label}: ${this.bare(value)}`);
+    return tail ? [...items, `...${this.argument(tail)}`] : items;
+  }
+
+  private fields(row: Term, separator: string): string {
+    const items = this.items(row);
+    if (flattenFields(row).fields.length > 0) return `{${items.join(` ${separator} `)}}`;
+    return `{ ${[separator, ...items].join(" ")}}`;
   }
 
   private application(head: string, args: readonly Term[]): string {

@@ -65,12 +65,15 @@ class Printer {
     if (term.kind === "variable") return this.name(term.variable);
     if (term.kind === "project") return `${term.side === "left" ? "%fst" : "%snd"} ${this.atom(term.pair)}`;
     if (term.kind === "field") return `%field${term.position} ${this.atom(term.value)}`;
+    if (term.kind === "select") return `%select ${term.label} ${term.occurrence} ${this.atom(term.record)}`;
     return term.kind === "global" ? this.nameless.get(term.global) : undefined;
   };
 
   private atom(term: Term): string {
     const text = this.term(term);
-    const bracketed = ["pair", "pairType", "table", "effectRow"].includes(term.kind);
+    const bracketed = ["pair", "pairType", "table", "effectRow", "record", "labelledType", "fieldRow"].includes(
+      term.kind,
+    );
     return bracketed || !/\s/.test(text) ? text : `(${text})`;
   }
 
@@ -107,6 +110,12 @@ class Printer {
         });
         return `case ${this.term(term.scrutinee)} of\n${indent(arms.join("\n"))}`;
       }
+      case "record": {
+        const fields = term.fields.map(({ label, value }) => `${label} = ${this.term(value)}`);
+        return `{${[...fields, ...(term.rest ? [`...${this.atom(term.rest)}`] : [])].join(", ")}}`;
+      }
+      case "foreign":
+        return this.call(`%ffi ${term.name}`, [term.type, ...term.args]);
       case "dictionary":
         return this.call("%dictionary", term.members);
       case "member":

@@ -1,6 +1,6 @@
 // The one function that knows where a term's children are, and what follows from it.
 import { unreachable } from "../support/assert.js";
-import type { Bound, EffectRow, Term, Variable } from "./ir.js";
+import type { Bound, EffectRow, Labelled, Term, Variable } from "./ir.js";
 
 /** `enter` and `leave` bracket the children in which a variable is bound. */
 export type Scoping = { enter?(variable: Variable): void; leave?(variable: Variable): void };
@@ -53,6 +53,10 @@ function rebuildRow(row: EffectRow, child: (term: Term) => Term): EffectRow {
   return { effects, tail: row.tail && child(row.tail) };
 }
 
+function rebuildFields(fields: readonly Labelled<Term>[], child: (term: Term) => Term): Labelled<Term>[] {
+  return fields.map(({ label, value }) => ({ label, value: child(value) }));
+}
+
 function rebuild(term: Term, child: (term: Term) => Term, scoping: Scoping): Term {
   switch (term.kind) {
     case "sort":
@@ -88,11 +92,22 @@ function rebuild(term: Term, child: (term: Term) => Term, scoping: Scoping): Ter
     case "classType":
     case "primitive":
       return { ...term, args: term.args.map((arg) => child(arg)) };
+    case "foreign":
+      return { ...term, type: child(term.type), args: term.args.map((arg) => child(arg)) };
+    case "labelledType":
+      return { ...term, row: child(term.row) };
+    case "fieldRow":
+      return { ...term, fields: rebuildFields(term.fields, child), tail: term.tail && child(term.tail) };
+    case "record":
+      return { ...term, fields: rebuildFields(term.fields, child), rest: term.rest && child(term.rest) };
+    case "select":
+      return { ...term, record: child(term.record) };
     case "effectRow":
       return { ...term, row: rebuildRow(term.row, child) };
     case "lambda": {
       const binder = { ...term.binder, type: child(term.binder.type) };
-      return { ...term, binder, body: under([binder.variable], scoping, () => child(term.body)) };
+      const local = term.local && { ...term.local, type: child(term.local.type) };
+      return { ...term, binder, local, body: under([binder.variable], scoping, () => child(term.body)) };
     }
     case "apply":
       return { ...term, head: child(term.head), arg: child(term.arg) };

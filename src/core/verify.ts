@@ -4,21 +4,21 @@ import type { Global, Primitive, Program, Term, Variable } from "./ir.js";
 import { forEachChild, type Scoping } from "./traverse.js";
 
 const OPERATIONS: readonly (readonly Primitive[])[] = [
-  [],
+  ["throw"],
   [
     ...(["neg", "not", "exp", "exp2", "log", "log2", "log10", "log1p", "sqrt", "lgamma"] as const),
     ...(["floor", "ceil", "round", "sin", "cos", "tan", "sinh", "cosh", "tanh"] as const),
-    ...(["size", "get", "ask", "fstRef", "sndRef", "while", "error"] as const),
+    ...(["size", "get", "ask", "fstRef", "sndRef", "while", "error", "unsafeIO"] as const),
   ],
   [
     ...(["add", "sub", "mul", "div", "idiv", "rem", "eq", "ne", "lt", "le", "gt", "ge"] as const),
     ...(["and", "or", "xor", "shl", "shr", "pow", "atan2", "copysign", "cast"] as const),
     ...(["ordinal", "fromOrdinal", "unsafeFromOrdinal", "inject"] as const),
-    ...(["runReader", "put", "update", "indexRef", "print"] as const),
+    ...(["runReader", "put", "update", "indexRef", "print", "dropFields", "catch"] as const),
   ],
-  ["runState"],
+  ["runState", "firstCase", "widenCases", "splitCases"],
   ["linearize", "transposeLinear", "checkpoint"],
-  ["runAccum", "jvp", "custom"],
+  ["runAccum", "concatenate", "jvp", "custom"],
 ];
 
 /** The number of operands that each primitive has in the core. */
@@ -28,7 +28,7 @@ export const ARITY: ReadonlyMap<string, number> = new Map(
 
 const COMPUTATIONS: ReadonlySet<Term["kind"]> = new Set([
   ...(["apply", "for", "table", "block", "case", "member", "primitive"] as const),
-  ...(["lambda", "dictionary"] as const),
+  ...(["lambda", "dictionary", "foreign"] as const),
 ]);
 
 /** Throws if the program, or a part of the library that it reaches, is malformed. */

@@ -1,4 +1,5 @@
 // What the functions of one C file share: its names, error codes, constants and called functions.
+import { basename } from "node:path";
 import type { Callee } from "../flat/ir.js";
 import type { Variable } from "../imp/ir.js";
 import { defined } from "../support/assert.js";
@@ -46,7 +47,7 @@ export class CFile {
 
   private identify(failure: Failure): { key: string; place: string; line: number; code: number } {
     const { line, column } = positionOf(failure.span);
-    const place = `${this.sourceName}:${line}:${column}`;
+    const place = `${basename(failure.span.file.name)}:${line}:${column}`;
     const key = `${place} ${failure.message}`;
     const code = this.codes.get(key) ?? this.codes.size + 1;
     this.codes.set(key, code);

@@ -3,7 +3,7 @@
 // Note [Foreign names]. A header that we include may declare the same function with other types, and C++ would
 // mangle its name. So each signature gets a name of our own, which an assembler label ties to the real symbol.
 import { scalarOf } from "../imp/build.js";
-import type { Procedure, Statement } from "../imp/ir.js";
+import type { Expr, Procedure, Statement } from "../imp/ir.js";
 import { allStatements } from "../imp/traverse.js";
 import type { Scalar } from "../scalar/scalar.js";
 import { zip } from "../support/assert.js";
@@ -12,6 +12,10 @@ import { C_TYPES } from "./text.js";
 type ForeignCall = Extract<Statement, { kind: "foreign" }>;
 
 const typeOf = (scalar: Scalar): string => (scalar === "pointer" || scalar === "box" ? "void *" : C_TYPES[scalar]);
+
+/** A box that was just made is passed as the table in it. */
+const isAddress = (arg: Expr): boolean =>
+  arg.kind === "address" || arg.kind === "unbox" || (arg.kind === "variable" && arg.variable.form !== "value");
 
 /** The symbols that the linker must find. Nothing of the file's own may take one of their names. */
 export function linkedNames(functions: readonly Procedure[]): string[] {
@@ -39,7 +43,7 @@ export class ForeignFunctions {
 
   private aliasFor({ fn, args, result }: ForeignCall): string {
     const returned = result ? typeOf(result.scalar) : "void";
-    const parameters = args.map((arg) => typeOf(scalarOf(arg))).join(", ") || "void";
+    const parameters = args.map((arg) => typeOf(isAddress(arg) ? "box" : scalarOf(arg))).join(", ") || "void";
     const signature = `${returned} ${fn.name}(${parameters})`;
     const known = this.aliases.get(signature);
     if (known !== undefined) return known;

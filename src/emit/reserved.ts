@@ -41,6 +41,9 @@ const LIBRARY = [
     srand srand48 srandom sscanf stpcpy strcat strchr strcmp strcoll strcpy strcspn strdup strerror strftime strlen
     strncat strncmp strncpy strndup strnlen strpbrk strrchr strsep strspn strstr strtod strtof strtok strtol strtold
     strtoll strtoul strtoull strxfrm system toascii tolower toupper uint ulong unsetenv ushort valloc wcstombs wctomb
+    clearerr ctermid dprintf fclose fdopen feof ferror fflush fgetc fgetpos fgets fileno fopen fpos_t fread freopen fseek
+    fsetpos ftell getc getchar getdelim getline gets getw pclose perror popen putw remove rename rewind setbuf setvbuf
+    tempnam timespec_get tmpfile tmpnam ungetc va_list vfprintf vfscanf vprintf vscanf vsnprintf vsprintf vsscanf
   `),
 ];
 

@@ -163,8 +163,9 @@ export class StatementPrinter {
         );
       case "grow": {
         const size = statement.scalar === "box" ? "DEX_BOXES" : `sizeof(${C_TYPES[statement.scalar]})`;
+        const counts = [statement.kept ?? [], statement.count].flat().map(print).join(", ");
         return this.orOutOfMemory(
-          `dex_grow(${this.heap}, &${this.nameOf(statement.box)}, ${print(statement.count)}, ${size})`,
+          `${statement.kept ? "dex_extend" : "dex_grow"}(${this.heap}, &${this.nameOf(statement.box)}, ${counts}, ${size})`,
           region,
         );
       }

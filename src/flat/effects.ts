@@ -44,7 +44,7 @@ function isGuarded(expr: Expr): boolean {
       if (expr.op === "argmax" || expr.op === "argmin") return true;
       return (expr.op === "idiv" || expr.op === "rem") && !expr.args.slice(1).every((divisor) => integerOf(divisor));
     default:
-      return ["while", "call", "combine", "load"].includes(expr.kind);
+      return ["while", "call", "combine", "load", "append"].includes(expr.kind);
   }
 }
 
@@ -57,7 +57,9 @@ export function effectsOf(binding: Binding): Effects {
   const own: Effects = {
     refs: new Map(ownAccesses(expr)),
     fails: expr.kind === "check" || (expr.kind === "call" && expr.callee.fails),
-    visible: ["print", "text", "store", "foreign"].includes(expr.kind),
+    visible:
+      ["print", "text", "store", "foreign"].includes(expr.kind) ||
+      (expr.kind === "call" && expr.callee.visible === true),
     guarded: isGuarded(expr),
   };
   const effects = union([own, ...childrenOf(expr).blocks.map(({ block }) => blockEffects(block))], []);

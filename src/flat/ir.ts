@@ -106,6 +106,11 @@ export type Expr =
   | { readonly kind: "read"; readonly table: Atom; readonly path: Path }
   | { readonly kind: "table"; readonly rows: readonly Atom[] }
   | { readonly kind: "box"; readonly table: Atom }
+  /**
+   * A box with the `length` rows of `box`, and then `rows`. It shares the memory if nothing has been appended there
+   * yet, so a table that grows at its end costs linear time. It has no derivative.
+   */
+  | { readonly kind: "append"; readonly box: Atom; readonly length: Atom; readonly rows: Atom }
   /** The table that a box, or a pointer from C, leads to. Its shape is the result's. */
   | { readonly kind: "unbox"; readonly box: Atom; readonly zeroIfEmpty?: boolean | undefined }
   /**
@@ -127,7 +132,7 @@ export type Expr =
   /** A pure block that reverse mode runs again, in place of keeping its intermediate values. */
   | { readonly kind: "checkpoint"; readonly body: Block }
   | Custom
-  /** The callee has no effect but failure. */
+  /** The callee uses no reference of its caller's. */
   | { readonly kind: "call"; readonly callee: Callee; readonly args: readonly Atom[] }
   /** Takes scalars and gives at most one, and may do anything. A box is passed as the address of its table. */
   | { readonly kind: "foreign"; readonly fn: Foreign; readonly args: readonly Atom[] }
@@ -146,7 +151,7 @@ export type Lambda = { readonly parameters: readonly Var[]; readonly body: Block
 export type Block = { readonly bindings: readonly Binding[]; readonly results: readonly Atom[] };
 
 /** Identifies a function that was not inlined, whatever passes do to its body. */
-export type Callee = { readonly name: string; readonly fails: boolean };
+export type Callee = { readonly name: string; readonly fails: boolean; readonly visible?: boolean };
 
 /** What a caller in C must know of one parameter or result. */
 export type Port = { readonly description: string };

@@ -70,6 +70,8 @@ export function printFunction(fn: Procedure): string {
         return [`[${atoms(expr.rows)}]`];
       case "box":
         return [`box ${atom(expr.table)}`];
+      case "append":
+        return [`append ${atoms([expr.box, expr.length, expr.rows])}`];
       case "unbox":
         return [`unbox ${atom(expr.box)}`];
       case "open":

@@ -61,6 +61,8 @@ export function mapChildren(expr: Expr, rewrite: Rewrite): Expr {
       return { ...expr, rows: expr.rows.map(atom) };
     case "box":
       return { ...expr, table: atom(expr.table) };
+    case "append":
+      return { ...expr, box: atom(expr.box), length: atom(expr.length), rows: atom(expr.rows) };
     case "unbox":
       return { ...expr, box: atom(expr.box) };
     case "open":

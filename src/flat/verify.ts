@@ -73,6 +73,7 @@ function resultTypes({ expr, results }: Binding): readonly Type[] {
     case "close":
       return [expr.ref.type];
     case "box":
+    case "append":
       return [scalarType("box")];
     case "foreign":
       assert(results.length <= 1, "a C function has at most one result");

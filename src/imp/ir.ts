@@ -110,8 +110,14 @@ export type Statement =
       readonly count: Expr;
       readonly storage: "stack" | "heap" | "boxed" | "device" | "shared";
     }
-  /** Makes room for `count` elements in a box that nothing else shares, keeping its contents. */
-  | { readonly kind: "grow"; readonly box: Variable; readonly scalar: Scalar; readonly count: Expr }
+  /** Makes room for `count` elements in a box that nothing else shares, keeping its contents. With `kept`, the box may be shared, and only the elements after that many may then be written. */
+  | {
+      readonly kind: "grow";
+      readonly box: Variable;
+      readonly scalar: Scalar;
+      readonly count: Expr;
+      readonly kept?: Expr | undefined;
+    }
   | { readonly kind: "release"; readonly variable: Variable }
   /** The two ranges are the same or do not overlap. */
   | { readonly kind: "copy"; readonly scalar: Scalar; readonly to: Expr; readonly from: Expr; readonly count: Expr }

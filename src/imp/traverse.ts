@@ -122,7 +122,12 @@ export function mapStatement(statement: Statement, { mention, body, expression, 
     case "allocate":
       return { ...statement, count: expr(statement.count) };
     case "grow":
-      return { ...statement, box: renamed(statement.box, mention), count: expr(statement.count) };
+      return {
+        ...statement,
+        box: renamed(statement.box, mention),
+        count: expr(statement.count),
+        kept: optional(statement.kept),
+      };
     case "release":
       return { ...statement, variable: renamed(statement.variable, mention) };
     case "copy":

@@ -3,7 +3,7 @@
 import { indexLiteral, integerOf, isTable, rangeOf, typeAt } from "../flat/atoms.js";
 import type * as flat from "../flat/ir.js";
 import { resultRange } from "../flat/ranges.js";
-import { constant, index, newVariable, prim, read, when } from "../imp/build.js";
+import { constant, index, newVariable, plus, prim, read, when } from "../imp/build.js";
 import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
 import { integerRange, type Scalar, type ScalarOp } from "../scalar/scalar.js";
 import { at, defined, unreachable, zip } from "../support/assert.js";
@@ -122,6 +122,8 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
       if (!isBoxed) l.store(box as Destination, l.locate(table), table.type);
       return define(l.valueAt(box, table.type));
     }
+    case "append":
+      return lowerAppend(l, expr, at(results, 0));
     case "unbox":
       if (isTable(expr.box.type)) return void l.locations.set(at(results, 0), l.locate(expr.box));
       if (expr.zeroIfEmpty)
@@ -171,6 +173,25 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
     default:
       return lowerReference(l, expr, results, homes);
   }
+}
+
+function lowerAppend(
+  l: Lowering,
+  { box, length, rows }: Extract<flat.Expr, { kind: "append" }>,
+  result: flat.Var,
+): void {
+  const { scalar, shape } = rows.type;
+  const longer = l.declare(newVariable(result.hint.text ? result.hint : hint("list"), "box"), l.value(box));
+  const kept = l.count({ scalar, shape: [length, ...shape.slice(1)] });
+  l.emit({ kind: "grow", box: longer.variable, scalar, count: plus(kept, l.count(rows.type)), kept });
+  const data = l.define(newVariable(hint("elements"), scalar, "buffer"), {
+    kind: "unbox",
+    scalar,
+    box: longer,
+    writable: true,
+  });
+  l.store({ ...viewOf(data.variable), base: kept, whole: false }, l.locate(rows), rows.type);
+  l.locations.set(result, longer);
 }
 
 function unboxOrZeros(l: Lowering, box: Expr, { hint: name, type }: flat.Var): View {

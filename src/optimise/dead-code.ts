@@ -6,9 +6,8 @@ import { addMentions, childrenOf, mapChildren } from "../flat/traverse.js";
 function isNeeded(expr: Expr, live: ReadonlySet<Var>): boolean {
   if (expr.kind === "put" || expr.kind === "update") return live.has(expr.ref);
   if (expr.kind === "combine") return expr.refs.some((ref) => live.has(ref));
-  return (
-    ["check", "print", "text", "store", "foreign"].includes(expr.kind) || (expr.kind === "call" && expr.callee.fails)
-  );
+  if (expr.kind === "call") return expr.callee.fails || expr.callee.visible === true;
+  return ["check", "print", "text", "store", "foreign"].includes(expr.kind);
 }
 
 /** A loop or branch computes each result on its own, so it can lose some. Anything else keeps them all. */

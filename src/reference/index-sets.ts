@@ -1,10 +1,13 @@
 // Sizes, ordinals and tables: everything that depends on what an index set's elements are.
+
 import type { DataDefinition } from "../core/ir.js";
 import { assert, at, defined } from "../support/assert.js";
+import { caseAt, positionOfCase } from "./records.js";
 import {
   type ArrowType,
   call,
   type DataType,
+  Exception,
   expect,
   Failure,
   fromInt,
@@ -45,6 +48,16 @@ export class IndexSets {
         const { left, right } = expect(index, "pair");
         return this.ordinal(set.left, left) * this.size(set.right) + this.ordinal(set.right, right);
       }
+      case "labelledType": {
+        const { fields } = set;
+        if (index.kind === "record") {
+          const digit = (k: number): number => this.ordinal(at(fields, k).value, at(index.fields, k).value);
+          return fields.reduceRight((higher, { value }, k) => higher * this.size(value) + digit(k), 0);
+        }
+        const position = positionOfCase(fields, index);
+        const start = this.size({ ...set, fields: fields.slice(0, position) });
+        return start + this.ordinal(at(fields, position).value, expect(index, "variant").payload);
+      }
       case "dataType": {
         const method = this.method(set, "ordinal");
         if (method !== undefined) return toInt(call(method, index));
@@ -70,6 +83,18 @@ export class IndexSets {
         const stride = Math.max(1, this.size(set.right));
         return pair(this.element(set.left, Math.floor(ordinal / stride)), this.element(set.right, ordinal % stride));
       }
+      case "labelledType": {
+        const before = (k: number): number => this.size({ ...set, fields: set.fields.slice(0, k) });
+        if (set.form === "variant") {
+          const position = set.fields.findLastIndex((_, k) => before(k) <= ordinal);
+          return caseAt(set.fields, position, this.element(at(set.fields, position).value, ordinal - before(position)));
+        }
+        const fields = set.fields.map(({ label, value }, k) => ({
+          label,
+          value: this.element(value, Math.floor(ordinal / before(k)) % this.size(value)),
+        }));
+        return { kind: "record", fields };
+      }
       case "dataType": {
         const method = this.method(set, "fromOrdinal");
         return method === undefined ? this.constructed(set, ordinal) : call(method, fromInt(ordinal));
@@ -89,13 +114,21 @@ export class IndexSets {
     return this.element(range.parent, this.start(range) + this.ordinal(range, index));
   }
 
+  /** An exception leaves only its own iteration, and is thrown again after the last. */
   tabulate(type: ArrowType, order: "for" | "rof", body: (index: Value) => Value): Table {
     const size = this.size(type.from);
     const elements = new Array<Value>(size);
+    let exception: Exception | undefined;
     for (let step = 0; step < size; step++) {
       const ordinal = order === "for" ? step : size - 1 - step;
-      elements[ordinal] = body(this.element(type.from, ordinal));
+      try {
+        elements[ordinal] = body(this.element(type.from, ordinal));
+      } catch (thrown) {
+        if (!(thrown instanceof Exception)) throw thrown;
+        exception = thrown;
+      }
     }
+    if (exception) throw exception;
     return { kind: "table", type, elements };
   }
 
@@ -112,6 +145,10 @@ export class IndexSets {
         return { ...value, elements: value.elements.map((element) => this.materialise(element)) };
       case "pair":
         return pair(this.materialise(value.left), this.materialise(value.right));
+      case "record":
+        return { ...value, fields: value.fields.map((field) => ({ ...field, value: this.materialise(field.value) })) };
+      case "variant":
+        return { ...value, payload: this.materialise(value.payload) };
       case "data":
         return { ...value, fields: value.fields.map((field) => this.materialise(field)) };
       default:
@@ -129,6 +166,10 @@ export class IndexSets {
         return this.end(set) - this.start(set);
       case "pairType":
         return this.size(set.left) * this.size(set.right);
+      case "labelledType": {
+        const sizes = set.fields.map(({ value }) => this.size(value));
+        return set.form === "record" ? sizes.reduce((product, size) => product * size, 1) : total(sizes);
+      }
       case "dataType": {
         const method = this.method(set, "size");
         return method === undefined ? total(this.summands(set).map((summand) => this.size(summand))) : toInt(method);

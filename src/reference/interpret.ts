@@ -1,9 +1,12 @@
 // The reference interpreter: the meaning of the typed core, written to be read and not to be fast.
 // It is the oracle for tests, so it shares nothing with simplification or any later stage.
-import type { Bound, Declaration, Global, Program, Term, Type, Unit, Variable } from "../core/ir.js";
+
+import type { Bound, Declaration, Global, Labelled, Program, Term, Type, Unit, Variable } from "../core/ir.js";
 import { at, unreachable, zip } from "../support/assert.js";
+import { Host } from "./foreign.js";
 import { IndexSets } from "./index-sets.js";
 import { applyPrimitive, type World } from "./primitives.js";
+import { sorted, withLabel } from "./records.js";
 import { type BoundValue, call, expect, Failure, pair, UNIT, type Value } from "./value.js";
 
 /** `text` is what the unit printed, each line ended by a newline. */
@@ -38,6 +41,9 @@ class Interpreter {
       this.output += `${line}\n`;
     },
   };
+  private readonly host = new Host((text) => {
+    this.output += text;
+  });
   private output = "";
 
   run(unit: Unit): Outcome {
@@ -121,6 +127,20 @@ class Interpreter {
         const whole = this.evaluate(term.value, scope);
         return whole.kind === "placeholder" ? whole : at(expect(whole, "data").fields, term.position);
       }
+      case "record": {
+        const front = this.evaluateFields(term.fields, scope);
+        const rest = term.rest ? expect(this.evaluate(term.rest, scope), "record").fields : [];
+        return { kind: "record", fields: sorted([...front, ...rest]) };
+      }
+      case "select": {
+        const whole = this.evaluate(term.record, scope);
+        if (whole.kind === "placeholder") return whole;
+        return at(withLabel(expect(whole, "record").fields, term.label), term.occurrence).value;
+      }
+      case "foreign": {
+        const operands = this.evaluateAll(term.args, scope).map((operand) => this.sets.materialise(operand));
+        return this.host.call(term.name, this.evaluate(term.type, scope), operands);
+      }
       case "case": {
         const { name, tag, fields } = expect(this.evaluate(term.scrutinee, scope), "data");
         const alternative = term.alternatives[tag];
@@ -166,6 +186,15 @@ class Interpreter {
         return { kind: "namedType", name: type.definition.name, args: type.args.map(evaluate) };
       case "refType":
         return { kind: "namedType", name: "Ref", args: [evaluate(type.region), evaluate(type.content)] };
+      case "labelledType": {
+        const row = evaluate(type.row);
+        return row.kind === "fieldRow" ? { kind: "labelledType", form: type.form, fields: row.fields } : row;
+      }
+      case "fieldRow": {
+        const tail = type.tail && evaluate(type.tail);
+        const rest = tail?.kind === "fieldRow" ? tail.fields : [];
+        return { kind: "fieldRow", fields: sorted([...this.evaluateFields(type.fields, scope), ...rest]) };
+      }
       case "sort":
         return { kind: "namedType", name: type.name, args: [] };
       case "effectRow":
@@ -177,6 +206,10 @@ class Interpreter {
 
   private evaluateAll(terms: readonly Term[], scope: Scope): Value[] {
     return terms.map((term) => this.evaluate(term, scope));
+  }
+
+  private evaluateFields(fields: readonly Labelled<Term>[], scope: Scope): Labelled<Value>[] {
+    return fields.map(({ label, value }) => ({ label, value: this.evaluate(value, scope) }));
   }
 
   private closure(variable: Variable, body: Term, scope: Scope): (argument: Value) => Value {

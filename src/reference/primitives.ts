@@ -1,10 +1,23 @@
 import type { Primitive } from "../core/ir.js";
 import { at } from "../support/assert.js";
 import type { IndexSets } from "./index-sets.js";
+import { applyRowPrimitive } from "./records.js";
 import { Cell, newAccumulator } from "./references.js";
 import { applyScalar, cast } from "./scalar.js";
 import { showValue, textOf } from "./show.js";
-import { call, expect, Failure, fromInt, pair, toBoolean, toInt, UNIT, type Value, type Values } from "./value.js";
+import {
+  call,
+  Exception,
+  expect,
+  Failure,
+  fromInt,
+  pair,
+  toBoolean,
+  toInt,
+  UNIT,
+  type Value,
+  type Values,
+} from "./value.js";
 
 /** What a running program can reach besides its variables. */
 export type World = { readonly sets: IndexSets; print(line: string): void };
@@ -66,6 +79,24 @@ export function applyPrimitive(op: Primitive, operands: Values, { sets, print }:
     case "jvp":
     case "transposeLinear":
       throw new Error("the reference interpreter does not differentiate");
+    case "dropFields":
+    case "firstCase":
+    case "widenCases":
+    case "splitCases":
+      return applyRowPrimitive(op, operands);
+    case "concatenate":
+      return call(operand(4), UNIT);
+    case "unsafeIO":
+      return call(operand(0), UNIT);
+    case "throw":
+      throw new Exception();
+    case "catch":
+      try {
+        return { kind: "data", name: "Just", tag: 1, fields: [call(operand(1), UNIT)] };
+      } catch (thrown) {
+        if (thrown instanceof Exception) return { kind: "data", name: "Nothing", tag: 0, fields: [] };
+        throw thrown;
+      }
     case "error":
       throw new Failure(textOf(expect(at(expect(stored(0), "data").fields, 1), "table")));
     case "print":

@@ -10,6 +10,7 @@ type Operations<Operand, Result> = Partial<Record<ScalarPrimitive, (x: Operand, 
 const INTEGERS: Record<IntegerType, { readonly bits: bigint; readonly least: bigint; readonly greatest: bigint }> = {
   Word8: { bits: 8n, least: 0n, greatest: 255n },
   Int32: { bits: 32n, least: -(2n ** 31n), greatest: 2n ** 31n - 1n },
+  RawPtr: { bits: 64n, least: -(2n ** 63n), greatest: 2n ** 63n - 1n },
   Int64: { bits: 64n, least: -(2n ** 63n), greatest: 2n ** 63n - 1n },
 };
 

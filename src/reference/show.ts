@@ -29,6 +29,18 @@ export function showValue(value: Value): string {
       return `(${showValue(value.left)}, ${showValue(value.right)})`;
     case "data":
       return value.fields.length === 0 ? value.name : `(${value.name} ${value.fields.map(showArgument).join(" ")})`;
+    case "record":
+      return `{${value.fields.map((field) => `${field.label} = ${showValue(field.value)}`).join(", ")}}`;
+    case "variant": {
+      const { label, skipped, payload } = value;
+      const isBare = payload.kind === "index" || (payload.kind === "data" && payload.fields.length > 0);
+      return `{|${`${label}|`.repeat(skipped)} ${label} = ${showValue(payload).slice(...(isBare ? [1, -1] : [0]))} |}`;
+    }
+    case "labelledType": {
+      const separator = value.form === "record" ? " &" : " |";
+      const fields = value.fields.map((field) => `${field.label}: ${showValue(field.value)}`);
+      return `{${fields.join(`${separator} `) || separator}}`;
+    }
     case "index":
       return `(${value.ordinal}@${showComponent(value.set)})`;
     case "table":
@@ -37,6 +49,7 @@ export function showValue(value: Value): string {
       return "<function>";
     case "dictionary":
     case "reference":
+    case "fieldRow":
     case "view":
       return `<${value.kind}>`;
     case "placeholder":

@@ -1,9 +1,12 @@
 // The values of the reference interpreter. All are immutable, except for the cell behind a reference.
-import type { Arrow, DataDefinition, NumberType } from "../core/ir.js";
+import type { Arrow, DataDefinition, Labelled, LabelledForm, NumberType } from "../core/ir.js";
 import { assert } from "../support/assert.js";
 
 /** A run-time error of the interpreted program, as opposed to a fault in the interpreter or its input. */
 export class Failure extends Error {}
+
+/** What `throw` does. */
+export class Exception extends Error {}
 
 /** Integers are `bigint`s within their type's range; floats are `number`s rounded to their width. */
 export type NumberValue = { readonly kind: "number"; readonly type: NumberType; readonly value: bigint | number };
@@ -37,6 +40,8 @@ export type TypeValue =
   | { readonly kind: "numberType"; readonly name: NumberType }
   | { readonly kind: "unitType" }
   | { readonly kind: "pairType"; readonly left: Value; readonly right: Value }
+  | { readonly kind: "labelledType"; readonly form: LabelledForm; readonly fields: readonly Labelled<Value>[] }
+  | { readonly kind: "fieldRow"; readonly fields: readonly Labelled<Value>[] }
   /** A type that is only ever passed on or printed: a sort, a reference, a class, a region or an effect row. */
   | { readonly kind: "namedType"; readonly name: string; readonly args: Values };
 
@@ -62,6 +67,8 @@ export type Value =
   | { readonly kind: "unit" }
   | { readonly kind: "pair"; readonly left: Value; readonly right: Value }
   | { readonly kind: "data"; readonly name: string; readonly tag: number; readonly fields: Values }
+  | { readonly kind: "record"; readonly fields: readonly Labelled<Value>[] }
+  | { readonly kind: "variant"; readonly label: string; readonly skipped: number; readonly payload: Value }
   /** An element of a range. Other index sets use their ordinary values as indices. */
   | { readonly kind: "index"; readonly set: IntRange | IndexRange; readonly ordinal: number }
   | { readonly kind: "view"; readonly type: ArrowType; element(index: Value): Value }

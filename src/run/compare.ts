@@ -8,6 +8,7 @@ const ABSOLUTE_TOLERANCE = 1e-6;
 
 const WORD = /"[^"\n]*"|[\p{L}_][\p{L}\p{N}_]*|-?\d+(?:\.\d*)?(?:e[-+]?\d+)?|\S/gu;
 const FLOAT = /^-?\d+[.e]/;
+const TIMES = /^(Compile|Run) time: .*/gm;
 const RECORDED_ERROR = /^error\[([a-z-]+)\](?::(.*))?/m;
 
 /** What `error[any]` does not cover: these do not say that the program is wrong as written. */
@@ -26,7 +27,8 @@ function sameError([, code, message = ""]: RegExpExecArray, diagnostic: Diagnost
 }
 
 function sameText(recorded: string, printed: string): boolean {
-  const [wanted, found] = [recorded.match(WORD) ?? [], printed.match(WORD) ?? []];
+  const wordsOf = (text: string): string[] => text.replace(TIMES, "").match(WORD) ?? [];
+  const [wanted, found] = [wordsOf(recorded), wordsOf(printed)];
   return wanted.length === found.length && wanted.every((word, position) => sameWord(word, found[position] ?? ""));
 }
 

@@ -6,6 +6,8 @@ import { reasonOf, SetupError } from "../support/setup-error.js";
 export type StepListener = {
   /** Bytes, one to a character, as the current step prints them. */
   output(bytes: string): void;
+  /** What the step reports besides its output; see runtime-c/dex2c_runner.h. */
+  note(kind: string, bytes: string): void;
   /** Ends the current step; returning false stops the program. */
   finish(status: number): boolean;
 };
@@ -24,7 +26,12 @@ export async function runSteps(
 ): Promise<Exit> {
   const marker = randomUUID();
   const divider = `\n${marker} `;
-  const child = execa(executable, [marker], { env, reject: false, stdin: "ignore", buffer: { stdout: false } });
+  const child = execa(executable, [marker], {
+    env: { ...env, DEX2C_MARKER: marker },
+    reject: false,
+    stdin: "ignore",
+    buffer: { stdout: false },
+  });
   let pending = "";
   let stopped = false;
 
@@ -45,7 +52,9 @@ export async function runSteps(
       pass(start);
       const end = pending.indexOf("\n", divider.length);
       if (end < 0) return;
-      stopped = !listener.finish(Number(pending.slice(divider.length, end)));
+      const [word = "", hex] = pending.slice(divider.length, end).split(" ");
+      if (hex === undefined) stopped = !listener.finish(Number(word));
+      else listener.note(word, Buffer.from(hex, "hex").toString("latin1"));
       pending = pending.slice(end + 1);
     }
     child.kill("SIGKILL");

@@ -7,6 +7,7 @@ import { SetupError } from "../support/setup-error.js";
 import type { Span } from "../support/source.js";
 import { EXTENSIONS } from "../support/target.js";
 import type { SourceBlock } from "../syntax/ast.js";
+import { missingFunction, runtimeFailure } from "./failures.js";
 import { type Exit, runSteps } from "./process.js";
 import { type BuildOptions, RejectedCode, withExecutable } from "./toolchain.js";
 
@@ -14,6 +15,8 @@ export type BlockResult = {
   readonly block: SourceBlock;
   /** What it printed, before any error. */
   readonly output: string;
+  /** What `:html` gave. */
+  readonly html?: string | undefined;
   readonly diagnostic?: Diagnostic;
   readonly consequent?: boolean;
 };
@@ -53,8 +56,10 @@ export async function withProgram<T>(
   use: (run: Runner) => Promise<T>,
 ): Promise<T> {
   const { generated, stem, source, target } = compilation;
+  const start = performance.now();
   const runnerOf = (executable: string | undefined, fault?: Diagnostic): Runner => {
-    return (runOptions = {}) => execute({ ...compilation, fault }, executable, runOptions);
+    const seconds = compilation.seconds + (performance.now() - start) / 1000;
+    return (runOptions = {}) => execute({ ...compilation, fault, seconds }, executable, runOptions);
   };
   if (generated.steps.length === 0) return use(runnerOf(undefined, compilation.fault));
   try {
@@ -63,6 +68,8 @@ export async function withProgram<T>(
     );
   } catch (thrown) {
     if (!(thrown instanceof RejectedCode)) throw thrown;
+    const missing = missingFunction(compilation.blocks, thrown.message);
+    if (missing) return use(runnerOf(undefined, missing));
     const span = { file: source, start: 0, end: 0 };
     return use(
       runnerOf(
@@ -76,7 +83,15 @@ export async function withProgram<T>(
 async function execute(compilation: Compilation, executable: string | undefined, options: RunOptions): Promise<Run> {
   const { blocks, generated, source, fault } = compilation;
   const { steps, errors } = generated;
-  const { stream, env } = options;
+  const { stream } = options;
+  const env = {
+    ...options.env,
+    DEX2C_COMPILE_SECONDS: String(compilation.seconds),
+    ...(stream && { DEX2C_STOP_AT_FAILURE: "1" }),
+  };
+  const notes = new Map<string, string>();
+  const noteOf = (kind: string, unit: Unit | undefined): string | undefined =>
+    unit && notes.get(`${kind} ${unit.span.start}`);
   const outputs = new Map<Unit, string>();
   const failures = new Map<Unit, Diagnostic>();
   let finished = 0;
@@ -100,10 +115,17 @@ async function execute(compilation: Compilation, executable: string | undefined,
         if (stream !== undefined) stream(Buffer.from(bytes, "latin1"));
         else if (step !== undefined) outputs.set(step, (outputs.get(step) ?? "") + bytes);
       },
+      note(kind, bytes) {
+        notes.set(`${kind} ${steps[finished]?.span.start}`, decodeBytes(bytes));
+      },
       finish(status) {
         const step = steps[finished++];
         if (step !== undefined && status !== 0) {
-          failures.set(step, errors.get(status) ?? unknownStatus(step.span, status));
+          const known = errors.get(status);
+          failures.set(
+            step,
+            known ? runtimeFailure(known, step.span, noteOf("message", step)) : unknownStatus(step.span, status),
+          );
           if (stream !== undefined) return false;
         }
         streamTypes();
@@ -134,7 +156,13 @@ async function execute(compilation: Compilation, executable: string | undefined,
       };
     }
     const printed = decodeBytes((unit && outputs.get(unit)) ?? "") + asLines(output);
-    return { block, output: stream ? "" : printed, diagnostic: diagnostic ?? (unit && failures.get(unit)), consequent };
+    return {
+      block,
+      output: stream ? "" : printed,
+      html: noteOf("html", unit),
+      diagnostic: diagnostic ?? (unit && failures.get(unit)),
+      consequent,
+    };
   });
   return { results, fault: fault ?? late, stderr: interrupted || late ? "" : exit.stderr };
 }
@@ -157,7 +185,12 @@ function abnormalEnd(span: Span, { signal, status, stderr }: Exit): Diagnostic {
   if (signal === undefined) return internal(span, `the program ended unexpectedly, with status ${status}`, stderr);
   const message = `the program was killed by ${signal}`;
   if (CRASHES.has(signal)) {
-    return internal(span, message, stderr, "unless an `unsafe...` function was misused, this is a bug in dex2c");
+    return internal(
+      span,
+      message,
+      stderr,
+      "unless an `unsafe...` function, a pointer or `%ffi` was misused, this is a bug in dex2c",
+    );
   }
   const notes = signal === "SIGKILL" ? [{ text: "the system does this when it runs out of memory" }] : [];
   return { code: "runtime", message, span, notes };

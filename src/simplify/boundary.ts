@@ -1,8 +1,10 @@
 // How Dex values look from C. Data keeps its layout, except that every index is an ordinal.
+
 import { CompileError } from "../support/diagnostic.js";
 import type { Context } from "./context.js";
 import { construct } from "./data.js";
 import { checkOrdinal, indexAt, ordinalOf } from "./index-sets.js";
+import { recordLabels } from "./records.js";
 import { indexTable, tabulate } from "./tables.js";
 import { fieldsOf, leavesOf, resultType } from "./types.js";
 import { atomOf, expect, opaque, pair, scalar, UNIT, type Value } from "./value.js";
@@ -105,5 +107,6 @@ export function fromC(context: Context, type: Value, value: Value, name: string)
     rest = right;
     return fromC(context, part, left, name);
   });
-  return type.kind === "pairType" ? pair(fields[0] ?? UNIT, fields[1] ?? UNIT) : construct(1, 0, fields);
+  if (type.kind === "pairType") return pair(fields[0] ?? UNIT, fields[1] ?? UNIT);
+  return { ...construct(1, 0, fields), labels: recordLabels(type) };
 }

@@ -87,7 +87,7 @@ function merge(context: Context, condition: Atom, a: Value, c: Value): Value {
     const payloads = zip(a.payloads, c.payloads).map(([x, y]) =>
       x && y ? zip(x, y).map(([p, q]) => both(p, q)) : (x ?? y),
     );
-    return { kind: "data", tag: select(a.tag, c.tag), payloads };
+    return { ...a, tag: select(a.tag, c.tag), payloads };
   }
   return { kind: "choice", condition, whenTrue: a, whenFalse: c };
 }

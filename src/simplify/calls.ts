@@ -1,7 +1,8 @@
 // Calls a function without inlining it. All that is static about the arguments (types, dictionaries, closures'
 // code) selects a specialisation, and their atoms become its parameters.
+
 import type * as core from "../core/ir.js";
-import { rangeOf, variable } from "../flat/atoms.js";
+import { rangeOf, scalarType, variable } from "../flat/atoms.js";
 import { blockEffects } from "../flat/effects.js";
 import type { Atom, Callee, Var } from "../flat/ir.js";
 import { mapType } from "../flat/traverse.js";
@@ -10,11 +11,12 @@ import { at, defined } from "../support/assert.js";
 import { hint } from "../support/hint.js";
 import { Context, type Module } from "./context.js";
 import { apply, evaluate, evaluateGlobal } from "./evaluate.js";
+import { checkNotThrown, withoutThrows } from "./exceptions.js";
 import { leafTypes, leavesOrZeros, pack, unpack } from "./layout.js";
 import { arrowsOf } from "./outlining.js";
 import { mapAtoms } from "./substitute.js";
 import { leavesOf, resultType } from "./types.js";
-import { emptyEnv, scalar, type Value } from "./value.js";
+import { emptyEnv, scalar, type Value, type ValueOf } from "./value.js";
 
 type Signature = {
   /** The caller's atoms and the parameters that stand for them, sizes before their tables. */
@@ -22,6 +24,26 @@ type Signature = {
   readonly parameters: Var[];
   readonly values: readonly Value[];
 };
+
+/**
+ * An argument that holds a list crosses as its leaves. One copy of the function then serves lists of every length,
+ * and can append to them in place.
+ */
+function sealLists(context: Context, global: core.Global, args: readonly Value[]): Value[] {
+  let type = evaluate(context, global.type, emptyEnv(false));
+  return args.map((arg) => {
+    const from = type.kind === "functionType" ? evaluate(context, type.term.binder.type, type.env) : undefined;
+    type = resultType(context, type, arg);
+    const hasList = from && leavesOf(context, from)?.some(({ scalar, rank }) => scalar === "box" && rank === 0);
+    return hasList && !context.isDifferentiable
+      ? { kind: "packed", type: from, leaves: pack(context, from, arg) }
+      : arg;
+  });
+}
+
+/** Any other `packed` value is a table. */
+const isSealed = (value: Value): value is ValueOf<"packed"> =>
+  value.kind === "packed" && (value.type.kind === "dataType" || value.type.kind === "pairType");
 
 function abstract(values: readonly Value[]): Signature {
   const [args, parameters]: [Atom[], Var[]] = [[], []];
@@ -43,10 +65,11 @@ function abstract(values: readonly Value[]): Signature {
   function generalise(atom: Atom): Atom {
     return known.get(atom) ?? (atom.kind === "literal" && !isFloat(atom.type.scalar) ? atom : parameterFor(atom));
   }
-  const abstractValue = (value: Value): Value =>
-    value.kind === "scalar" && value.atom.kind === "literal"
-      ? scalar(parameterFor({ ...value.atom }))
-      : mapAtoms(value, generalise);
+  const always = (atom: Atom): Atom => (atom.kind === "literal" ? parameterFor({ ...atom }) : generalise(atom));
+  const abstractValue = (value: Value): Value => {
+    if (isSealed(value)) return { ...value, type: mapAtoms(value.type, generalise), leaves: value.leaves.map(always) };
+    return value.kind === "scalar" ? scalar(always(value.atom)) : mapAtoms(value, generalise);
+  };
   return { args, parameters, values: values.map(abstractValue) };
 }
 
@@ -82,23 +105,29 @@ function inline(context: Context, global: core.Global, args: readonly Value[]): 
   return args.reduce((head, arg) => apply(context, head, arg), evaluateGlobal(context, global));
 }
 
+/** Such a function has one more result, which says that it did not. */
+function mayThrow(global: core.Global): boolean {
+  return arrowsOf(global).some(({ effects }) => effects.effects.some(({ kind }) => kind === "Except"));
+}
+
 export function applyOutlined(context: Context, global: core.Global, args: readonly Value[]): Value {
   if (args.length < arrowsOf(global).length) return { kind: "partialCall", global, args };
   const type = resultTypeOf(context, global, args);
   if (!leavesOf(context, type)) return inline(context, global, args);
   const { module } = context;
   const passed = defined(module.outlined.get(global), "outlined function");
+  const sealed = sealLists(context, global, args);
   for (;;) {
-    const signature = abstract([...args, ...[...passed].map((item) => evaluateGlobal(context, item))]);
-    const key = fingerprint(module, global, signature);
-    const callee = module.specialisations.get(key) ?? specialise(module, global, signature, passed);
+    const signature = abstract([...sealed, ...[...passed].map((item) => evaluateGlobal(context, item))]);
+    const key = `${fingerprint(module, global, signature)} ${context.isDifferentiable}`;
+    const callee = module.specialisations.get(key) ?? specialise(context, global, signature, passed);
     if (callee === undefined) continue;
     module.specialisations.set(key, callee);
-    return unpack(
-      context,
-      type,
-      context.b.emit({ kind: "call", callee, args: signature.args }, leafTypes(context, type)),
-    );
+    const types = leafTypes(context, type);
+    const outputs = mayThrow(global) ? [...types, scalarType("bool")] : types;
+    const results = context.b.emit({ kind: "call", callee, args: signature.args }, outputs);
+    if (mayThrow(global)) checkNotThrown(context, at(results, types.length));
+    return unpack(context, type, results.slice(0, types.length));
   }
 }
 
@@ -107,24 +136,29 @@ export function applyOutlined(context: Context, global: core.Global, args: reado
  * to `passed` and gives nothing, for the caller to try again.
  */
 function specialise(
-  module: Module,
+  { module, isDifferentiable }: Context,
   global: core.Global,
   signature: Signature,
   passed: Set<core.Global>,
 ): Callee | undefined {
   const context = new Context(module, global.span);
-  const args = signature.values.slice(0, signature.values.length - passed.size);
+  context.isDifferentiable = isDifferentiable;
+  const args = signature.values
+    .slice(0, signature.values.length - passed.size)
+    .map((arg) => (isSealed(arg) ? unpack(context, arg.type, arg.leaves) : arg));
   [...passed].forEach((item, k) => {
     context.globals.set(item, at(signature.values, args.length + k));
   });
   const type = resultTypeOf(context, global, args);
-  const results = leavesOrZeros(context, leafTypes(context, type), () =>
-    pack(context, type, inline(context, global, args)),
-  );
+  const types = leafTypes(context, type);
+  const build = (): readonly Atom[] =>
+    leavesOrZeros(context, types, () => pack(context, type, inline(context, global, args)));
+  const results = mayThrow(global) ? withoutThrows(context, context.b.block([], build), types) : build();
   for (const item of context.computedGlobals) passed.add(item);
   if (context.computedGlobals.size > 0) return undefined;
   const body = { bindings: context.b.root.bindings, results };
-  const callee = { name: global.name, fails: blockEffects(body).fails };
+  const { fails, visible } = blockEffects(body);
+  const callee = { name: global.name, fails, visible };
   module.callees.push({ role: { kind: "callee", callee }, parameters: signature.parameters, body, span: global.span });
   return callee;
 }

@@ -5,13 +5,18 @@ import type { Atom, Callee, Procedure } from "../flat/ir.js";
 import { CompileError } from "../support/diagnostic.js";
 import type { Failure } from "../support/failure.js";
 import type { Span } from "../support/source.js";
+import type { Lifted } from "./outlining.js";
 import type { Value } from "./value.js";
 
 /** What the functions of one C file share. */
 export type Module = {
+  /** Only a main program may print of its own accord. */
+  readonly isMain: boolean;
   readonly indexSets: Map<core.DataDefinition, core.Term>;
   /** The functions that are called and not inlined, each with the top-level data that is passed to it. */
   readonly outlined: ReadonlyMap<core.Global, Set<core.Global>>;
+  /** The local functions among them, by their lambdas. */
+  readonly lifted: ReadonlyMap<core.Term, Lifted>;
   readonly specialisations: Map<string, Callee>;
   readonly identities: Map<unknown, number>;
   /** Each comes after those that it calls. */
@@ -29,6 +34,8 @@ export class Context {
   readonly globals = new Map<core.Global, Value>();
   /** The globals that this function had to compute for itself. */
   readonly computedGlobals = new Set<core.Global>();
+  /** The code being built may be differentiated. */
+  isDifferentiable = false;
 
   constructor(
     readonly module: Module,
@@ -48,6 +55,16 @@ export class Context {
       return run();
     } finally {
       this.b.site = outer;
+    }
+  }
+
+  differentiating<T>(run: () => T): T {
+    const outer = this.isDifferentiable;
+    this.isDifferentiable = true;
+    try {
+      return run();
+    } finally {
+      this.isDifferentiable = outer;
     }
   }
 

@@ -26,6 +26,7 @@ export function matchData(
   const possible = data.payloads.flatMap((fields, tag) => (fields ? [tag] : []));
   // Testing for `True` first keeps the branches of an `if` in their order.
   if (data.payloads.length === 2) possible.reverse();
+  if (possible.length === 0) context.fail("case", "an empty variant has no values");
   const from = (position: number): Value => {
     const tag = defined(possible[position], "constructor");
     const here = (): Value => alternative(tag, defined(data.payloads[tag], "payload"));

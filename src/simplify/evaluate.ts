@@ -3,6 +3,7 @@
 // emitted where the program evaluates it, and only atoms are ever copied, so no work is added.
 
 import type * as core from "../core/ir.js";
+import { canonical } from "../core/rows.js";
 import { literal } from "../flat/atoms.js";
 import { at, unreachable, zip } from "../support/assert.js";
 import { eliminate } from "./branches.js";
@@ -10,8 +11,10 @@ import { applyOutlined } from "./calls.js";
 import type { Context } from "./context.js";
 import { construct, matchData } from "./data.js";
 import { applyLinearMap } from "./derivatives.js";
+import { callForeign } from "./foreign.js";
 import { type BindingKind, nameAfterFunction, nameValue } from "./naming.js";
 import { applyPrimitive } from "./primitives.js";
+import { buildRecord, labelledType, selectField } from "./records.js";
 import { atomsOf } from "./substitute.js";
 import { evaluateFor, givesView, indexTable, tableLiteral } from "./tables.js";
 import { SCALARS } from "./types.js";
@@ -46,8 +49,15 @@ export function evaluate(context: Context, term: core.Term, env: Env): Value {
         : evaluateGlobal(context, term.global);
     case "literal":
       return scalar(literal(SCALARS[term.type], term.value));
-    case "lambda":
-      return { kind: "closure", term, env };
+    case "lambda": {
+      const lifted = term.local && context.module.lifted.get(term);
+      if (!lifted) return { kind: "closure", term, env };
+      return {
+        kind: "partialCall",
+        global: lifted.global,
+        args: lifted.captured.map((variable) => lookUp(env, variable)),
+      };
+    }
     case "apply": {
       const [head, arg] = [go(term.head), go(term.arg)];
       return nameAfterFunction(
@@ -81,6 +91,16 @@ export function evaluate(context: Context, term: core.Term, env: Env): Value {
     case "field": {
       const value = go(term.value);
       return value.kind === "opaque" ? value : at(expect(value, "data").payloads[0] ?? [], term.position);
+    }
+    case "record": {
+      const fields = term.fields.map(({ label, value }) => ({ label, value: go(value) }));
+      return buildRecord(fields, term.rest && go(term.rest));
+    }
+    case "select":
+      return selectField(go(term.record), term.label, term.occurrence);
+    case "foreign": {
+      const args = term.args.map(go);
+      return context.at(term.span, () => callForeign(context, term, go(term.type), args));
     }
     case "case":
       return context.at(term.span, () => evaluateCase(context, term, env));
@@ -120,6 +140,14 @@ function evaluateType(context: Context, term: core.Type, env: Env): Value {
       return { kind: "indexRange", parent: go(term.parent), low: bound(term.low), high: bound(term.high) };
     case "dataType":
       return { kind: "dataType", definition: term.definition, args: term.args.map(go) };
+    case "labelledType":
+      return labelledType(term.form, go(term.row));
+    case "fieldRow": {
+      const tail = term.tail && go(term.tail);
+      if (tail && tail.kind !== "fieldRow") return opaque("{...}");
+      const fields = term.fields.map(({ label, value }) => ({ label, value: go(value) }));
+      return { kind: "fieldRow", fields: canonical([...fields, ...(tail?.fields ?? [])]) };
+    }
     case "sort":
       return opaque(term.name);
     case "classType":

@@ -1,4 +1,5 @@
 // Gives a Dex function its C signature: implicit sizes, then arguments, then a pointer per result.
+
 import type * as core from "../core/ir.js";
 import { printType } from "../core/print.js";
 import { forEachChild } from "../core/traverse.js";
@@ -11,6 +12,7 @@ import { fromC, noSignature, toC, typeInC } from "./boundary.js";
 import { Context, type Module } from "./context.js";
 import { apply, evaluate } from "./evaluate.js";
 import { leafTypes, leavesOrZeros, pack, unpack } from "./layout.js";
+import { needsNoHandler } from "./outlining.js";
 import { resultType } from "./types.js";
 import { emptyEnv, expect, scalar, type Value } from "./value.js";
 
@@ -40,7 +42,9 @@ function isIndexSetParameter({ binder, requires }: core.Pi, arrows: readonly cor
     type.kind === "classType" &&
     type.definition.name === "IndexSet" &&
     type.args.some((arg) => arg.kind === "variable" && arg.variable === binder.variable);
-  return binder.type.kind === "sort" && (requires.includes("IndexSet") || arrows.some(states));
+  return (
+    binder.type.kind === "sort" && binder.type.name === "Type" && (requires.includes("IndexSet") || arrows.some(states))
+  );
 }
 
 /** The names that the source gives a function's parameters, where its type has none. */
@@ -98,7 +102,7 @@ export function simplifyExport(module: Module, declaration: Export): Procedure {
   const names = lambdaNames(declaration.value);
   const order = appearances(declaration.type);
 
-  if (arrows.some(({ effects }) => effects.effects.length > 0 || effects.tail)) noSignature(context, "it has effects");
+  if (!arrows.every(needsNoHandler)) noSignature(context, "it has effects");
   const sizes = new Map<core.Pi, Var>();
   for (const pi of arrows) {
     const {

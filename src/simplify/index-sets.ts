@@ -1,4 +1,5 @@
 // The operations of index sets, found from the type. Sizes and ordinals are `index` atoms.
+
 import { indexLiteral, literal, ONE, rangeOf, ZERO } from "../flat/atoms.js";
 import type { Atom } from "../flat/ir.js";
 import { greatest, INT_MAX, least } from "../scalar/scalar.js";
@@ -8,6 +9,7 @@ import { branchValue } from "./branches.js";
 import type { Context } from "./context.js";
 import { construct, matchData } from "./data.js";
 import { apply, evaluate, selectMember } from "./evaluate.js";
+import { factorsOf, fromFactors, toFactors } from "./records.js";
 import { atomsOf } from "./substitute.js";
 import { fieldsOf, rankOf, tagScalar } from "./types.js";
 import { atomOf, emptyEnv, expect, pair, scalar, UNIT, type Value, type ValueOf } from "./value.js";
@@ -54,6 +56,8 @@ export function sizeOf(context: Context, set: Value): Atom {
 
 function computeSize(context: Context, set: Value): Atom {
   const { b } = context;
+  const factors = factorsOf(set);
+  if (factors) return computeSize(context, factors);
   const checked = (size: Atom): Atom => {
     context.check(b.prim("isSize", size), "size", "the index set is too large");
     return size;
@@ -82,7 +86,7 @@ function computeSize(context: Context, set: Value): Atom {
       const size = userMethod(context, set, "size");
       if (size) return b.prim("max", b.cast("index", atomOf(size)), ZERO);
       const sizes = constructorSets(context, set).map((part) => sizeOf(context, part));
-      return checked(sizes.reduce((total, part) => b.prim("add", total, part)));
+      return checked(sizes.reduce((total, part) => b.prim("add", total, part), ZERO));
     }
     default:
       return notIndexSet(context, set);
@@ -121,6 +125,8 @@ export function checkOrdinal(context: Context, set: Value, ordinal: Atom, messag
 
 export function ordinalOf(context: Context, set: Value, index: Value): Atom {
   const { b } = context;
+  const factors = factorsOf(set);
+  if (factors) return ordinalOf(context, factors, toFactors(index));
   if (set.kind === "unitType") return ZERO;
   if (set.kind === "pairType") {
     const { left, right } = expect(index, "pair");
@@ -148,6 +154,8 @@ export function ordinalOf(context: Context, set: Value, index: Value): Atom {
 /** The ordinal is not checked. */
 export function indexAt(context: Context, set: Value, ordinal: Atom): Value {
   const { b } = context;
+  const factors = factorsOf(set);
+  if (factors) return fromFactors(set, indexAt(context, factors, ordinal));
   if (set.kind === "unitType") return UNIT;
   if (set.kind === "pairType") {
     if (set.right.kind === "unitType") return pair(indexAt(context, set.left, ordinal), UNIT);
@@ -193,17 +201,23 @@ export function inject(context: Context, set: Value, index: Value): Value {
 
 /** The sizes of the axes of a table over this set. */
 export function axesOf(context: Context, set: Value): Atom[] {
+  const factors = factorsOf(set);
+  if (factors) return axesOf(context, factors);
   if (set.kind === "pairType") return [...axesOf(context, set.left), ...axesOf(context, set.right)];
   return set.kind === "unitType" ? [] : [sizeOf(context, set)];
 }
 
 export function coordinatesOf(context: Context, set: Value, index: Value): Atom[] {
+  const factors = factorsOf(set);
+  if (factors) return coordinatesOf(context, factors, toFactors(index));
   if (set.kind !== "pairType") return set.kind === "unitType" ? [] : [ordinalOf(context, set, index)];
   const { left, right } = expect(index, "pair");
   return [...coordinatesOf(context, set.left, left), ...coordinatesOf(context, set.right, right)];
 }
 
 export function fromCoordinates(context: Context, set: Value, coordinates: readonly Atom[]): Value {
+  const factors = factorsOf(set);
+  if (factors) return fromFactors(set, fromCoordinates(context, factors, coordinates));
   if (set.kind === "unitType") return UNIT;
   if (set.kind !== "pairType") return indexAt(context, set, defined(coordinates[0], "coordinate"));
   const middle = rankOf(set.left);

@@ -1,5 +1,6 @@
 // Converts between a value of a data type and its leaves: the flat atoms of its structure of arrays.
 // A sum is its tag followed by the fields of every constructor, with zeros for those not in use.
+
 import { literal, scalarType, tableType } from "../flat/atoms.js";
 import type { Atom, Type } from "../flat/ir.js";
 import { at, defined, zip } from "../support/assert.js";
@@ -7,6 +8,7 @@ import { type Context, orDiverges } from "./context.js";
 import { hasTag } from "./data.js";
 import { axesOf } from "./index-sets.js";
 import { raggedTypes } from "./ragged.js";
+import { recordLabels } from "./records.js";
 import { indexTable, tabulate } from "./tables.js";
 import { fieldLeaves, fieldsOf, leavesOf, mapFields, tagScalar } from "./types.js";
 import { atomOf, type Data, expect, pair, scalar, UNIT, type Value, type ValueOf } from "./value.js";
@@ -137,5 +139,5 @@ function unpackData(context: Context, type: ValueOf<"dataType">, remaining: Atom
       return unpack(context, field.type, unboxed);
     }),
   );
-  return { kind: "data", tag, payloads };
+  return { kind: "data", tag, payloads, labels: recordLabels(type) };
 }

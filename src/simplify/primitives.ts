@@ -1,5 +1,5 @@
 import type * as core from "../core/ir.js";
-import { FALSE, indexLiteral, integerOf, literal } from "../flat/atoms.js";
+import { FALSE, literal } from "../flat/atoms.js";
 import type { Atom } from "../flat/ir.js";
 import { isComparison } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
@@ -7,10 +7,13 @@ import { eliminate } from "./branches.js";
 import { type Context, orDiverges } from "./context.js";
 import { applyDerivative } from "./derivatives.js";
 import { apply } from "./evaluate.js";
+import { catchException, throwException } from "./exceptions.js";
+import { failWith } from "./foreign.js";
 import { checkOrdinal, indexAt, inject, ordinalAsInt, ordinalOf, sizeAsInt } from "./index-sets.js";
+import { concatenate } from "./lists.js";
 import { printLine } from "./printing.js";
+import { applyRowPrimitive } from "./records.js";
 import { get, indexReference, projectReference, put, runAccum, runAction, runState, update } from "./references.js";
-import { indexTable } from "./tables.js";
 import { SCALARS } from "./types.js";
 import { atomOf, boolean, expect, scalar, UNIT, type Value } from "./value.js";
 
@@ -60,9 +63,22 @@ export function applyPrimitive(context: Context, op: core.Primitive, args: reado
     case "transposeLinear":
     case "custom":
     case "checkpoint":
-      return applyDerivative(context, op, args);
+      return context.differentiating(() => applyDerivative(context, op, args));
+    case "dropFields":
+    case "firstCase":
+    case "widenCases":
+    case "splitCases":
+      return applyRowPrimitive(context, op, args);
+    case "concatenate":
+      return concatenate(context, [arg(0), arg(2)], [arg(1), arg(3)]) ?? apply(context, arg(4), UNIT);
+    case "throw":
+      return throwException(context);
+    case "catch":
+      return catchException(context, arg(0), () => apply(context, arg(1), UNIT));
+    case "unsafeIO":
+      return apply(context, arg(0), UNIT);
     case "error":
-      return context.fail("raised", constantText(context, arg(0)) ?? "the program called `error`");
+      return failWith(context, arg(0));
     case "print":
       printLine(context, arg(0), arg(1));
       return UNIT;
@@ -79,15 +95,4 @@ function applyScalar(context: Context, op: core.ScalarPrimitive, args: readonly 
   }
   const result = b.prim(op, ...args);
   return isComparison(op) || result.type.scalar === "bool" ? boolean(result) : scalar(result);
-}
-
-/** A string's text, if it is known at compile time. Error codes can carry no other. */
-function constantText(context: Context, list: Value): string | undefined {
-  const [length, table] = expect(list, "data").payloads[0] ?? [];
-  const count = length && integerOf(atomOf(length));
-  if (count === undefined || table === undefined) return undefined;
-  const read = (_: unknown, k: number): bigint | undefined =>
-    integerOf(atomOf(indexTable(context, table, scalar(indexLiteral(k)))));
-  const codes = context.attempt(context.b.open(), () => Array.from({ length: Number(count) }, read));
-  return codes && !codes.includes(undefined) ? String.fromCharCode(...codes.map(Number)) : undefined;
 }

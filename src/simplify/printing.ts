@@ -1,11 +1,14 @@
 // Generates the code that prints a value, by its type.
+
 import { printType as showType } from "../core/print.js";
+import { occurrenceAt } from "../core/rows.js";
 import { integerOf, ZERO } from "../flat/atoms.js";
 import type { Atom } from "../flat/ir.js";
-import { at } from "../support/assert.js";
+import { at, defined } from "../support/assert.js";
 import { type Context, orDiverges } from "./context.js";
 import { matchData } from "./data.js";
 import { indexAt, sizeOf } from "./index-sets.js";
+import { labellingOf } from "./records.js";
 import { indexTable } from "./tables.js";
 import { indexSetOf, mapFields, resultType } from "./types.js";
 import { atomOf, type Bound, expect, opaque, UNIT, type Value, type ValueOf } from "./value.js";
@@ -29,7 +32,9 @@ export function printLine(context: Context, type: Value, value: Value): void {
 
 const isFin = (set: Value): boolean => set.kind === "intRange" && integerOf(atomOf(set.low)) === 0n;
 
-function printValue(context: Context, type: Value, value: Value): void {
+/** A `bare` index or constructor has no parentheses around it. */
+function printValue(context: Context, type: Value, value: Value, bare = false): void {
+  const [open, close] = bare ? ["", ""] : ["(", ")"];
   switch (type.kind) {
     case "numberType":
       return number(context, atomOf(value));
@@ -42,13 +47,13 @@ function printValue(context: Context, type: Value, value: Value): void {
     case "intRange":
     case "indexRange": {
       const set = (): void => printType(context, type, type.kind === "indexRange" ? "argument" : "bare");
-      return sequence(context, "(", () => number(context, atomOf(value)), "@", set, ")");
+      return sequence(context, open, () => number(context, atomOf(value)), "@", set, close);
     }
     case "tableType":
     case "dependentType":
       return printTable(context, type, value);
     case "dataType":
-      return printData(context, type, value);
+      return labellingOf(type) ? printLabelled(context, type, value) : printData(context, type, value, open, close);
     case "functionType":
       return text(context, "<function>");
     default:
@@ -81,15 +86,32 @@ function printTable(context: Context, type: Value, table: Value): void {
   if (!isFin(set)) sequence(context, "@", () => printType(context, set, "argument"));
 }
 
-function printData(context: Context, type: ValueOf<"dataType">, value: Value): void {
+function printLabelled(context: Context, type: ValueOf<"dataType">, value: Value): void {
+  const { form, labels } = defined(labellingOf(type), "labels");
+  matchData(context, expect(value, "data"), { kind: "unitType" }, (tag, fields) => {
+    if (form === "record") {
+      const items = fields.flatMap((field, k) => [
+        `${k === 0 ? "" : ", "}${labels[k]} = `,
+        (): void => printValue(context, at(type.args, k), field),
+      ]);
+      sequence(context, "{", ...items, "}");
+    } else {
+      const opening = `{|${`${labels[tag]}|`.repeat(occurrenceAt(labels, tag))} ${labels[tag]} = `;
+      sequence(context, opening, () => printValue(context, at(type.args, tag), at(fields, 0), true), " |}");
+    }
+    return UNIT;
+  });
+}
+
+function printData(context: Context, type: ValueOf<"dataType">, value: Value, open: string, close: string): void {
   matchData(context, expect(value, "data"), { kind: "unitType" }, (tag, fields) => {
     const { name } = at(type.definition.constructors, tag);
-    text(context, fields.length === 0 ? name : `(${name}`);
+    text(context, fields.length === 0 ? name : open + name);
     mapFields(context, type, tag, (field) => {
       sequence(context, " ", () => printValue(context, field.type, at(fields, field.position)));
       return at(fields, field.position);
     });
-    if (fields.length > 0) text(context, ")");
+    if (fields.length > 0) text(context, close);
     return UNIT;
   });
 }
@@ -125,6 +147,15 @@ function printType(context: Context, type: Value, position: Position): void {
       return wrapped(position === "bare", inner(type.set, "argument"), " => ", inner(type.row, "bare"));
     case "dataType": {
       const { args, definition } = type;
+      const labelling = labellingOf(type);
+      if (labelling) {
+        const separator = labelling.form === "record" ? " &" : " |";
+        const items = args.flatMap((arg, k) => [
+          `${k === 0 ? "" : `${separator} `}${labelling.labels[k]}: `,
+          inner(arg, "bare"),
+        ]);
+        return sequence(context, "{", ...(items.length === 0 ? [separator] : items), "}");
+      }
       if (definition.name === "|" || (definition.name === "Either" && args.length === 2)) {
         return wrapped(false, inner(at(args, 0), "component"), " | ", inner(at(args, 1), "component"));
       }

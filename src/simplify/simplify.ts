@@ -5,7 +5,7 @@ import { type Diagnostic, diagnosticOf } from "../support/diagnostic.js";
 import type { Module } from "./context.js";
 import { type Export, isFunction, simplifyExport } from "./exports.js";
 import { chooseOutlined } from "./outlining.js";
-import { globalsOf, simplifyStep } from "./steps.js";
+import { simplifyStep } from "./steps.js";
 
 /** What one unit of the source asks for. */
 export type Outcome = { readonly unit: core.Unit } & (
@@ -16,15 +16,17 @@ export type Outcome = { readonly unit: core.Unit } & (
 
 export type Simplified = { readonly callees: readonly Procedure[]; readonly outcomes: readonly Outcome[] };
 
-function newModule(program: core.Program, roots: readonly core.Term[]): Module {
+function newModule(program: core.Program, roots: readonly core.Term[], isMain: boolean): Module {
   const declarations = program.units.flatMap((unit) => unit.declarations);
   const instances = declarations.flatMap((item) =>
     item.kind === "indexSet" ? [[item.definition, item.methods] as const] : [],
   );
-  const outlined = chooseOutlined(program.units.flatMap(globalsOf), roots);
+  const { outlined, lifted } = chooseOutlined(roots);
   return {
+    isMain,
     indexSets: new Map(instances),
     outlined: new Map(outlined.map((global) => [global, new Set()])),
+    lifted,
     specialisations: new Map(),
     identities: new Map(),
     callees: [],
@@ -42,7 +44,7 @@ export function simplifyMain(program: core.Program): Simplified {
           ? [item.global.value]
           : [],
     );
-  const module = newModule(program, roots);
+  const module = newModule(program, roots, true);
   const outcomes = program.units.flatMap((unit): Outcome[] => {
     try {
       const fn = simplifyStep(module, unit);
@@ -61,23 +63,19 @@ export function simplifyLibrary(program: core.Program, implicitName: (name: stri
     unit.declarations.flatMap((declaration) => (declaration.kind === "export" ? [{ unit, declaration }] : [])),
   );
   const everyFunction = (unit: core.Unit): Request[] =>
-    globalsOf(unit)
-      .filter((global) => global.name !== "" && isFunction(global.type))
-      .map((global) => {
-        const { name, type, span } = global;
-        const declaration: Export = {
-          kind: "export",
-          name: implicitName(name),
-          value: { kind: "global", global },
-          type,
-          span,
-        };
-        return { unit, declaration, optional: name };
-      });
+    unit.declarations.flatMap((item): Request[] => {
+      if (item.kind !== "define") return [];
+      const { global, unconstrained } = item;
+      const { name, type, span } = global;
+      if (name === "" || !isFunction(type) || span.file !== unit.span.file) return [];
+      const typed = unconstrained ?? { value: { kind: "global", global }, type };
+      return [{ unit, declaration: { kind: "export", name: implicitName(name), ...typed, span }, optional: name }];
+    });
   const requests = explicit.length > 0 ? explicit : program.units.flatMap(everyFunction);
   const module = newModule(
     program,
     requests.map(({ declaration }) => declaration.value),
+    false,
   );
   const outcomes = requests.map(({ unit, declaration, optional }): Outcome => {
     try {

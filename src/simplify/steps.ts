@@ -1,5 +1,6 @@
 // The main program has a step for each source block that does anything at run time.
 // Top-level values pass from step to step through slots.
+
 import type * as core from "../core/ir.js";
 import { isTable, TRUE } from "../flat/atoms.js";
 import { blockEffects } from "../flat/effects.js";
@@ -9,6 +10,7 @@ import { hint } from "../support/hint.js";
 import { capture, restore } from "./capture.js";
 import { Context, type Module, orDiverges } from "./context.js";
 import { evaluate, evaluateGlobal } from "./evaluate.js";
+import { timeGlobals } from "./timing.js";
 import { emptyEnv, type Value } from "./value.js";
 
 export function globalsOf(unit: core.Unit): core.Global[] {
@@ -42,10 +44,12 @@ export function simplifyStep(module: Module, unit: core.Unit): Procedure | undef
   const context = new Context(module, unit.span);
   const globals = globalsOf(unit);
   const loaders = orDiverges(() => {
+    const printTimes = unit.timing && timeGlobals(context, globals, unit.timing);
     for (const declaration of unit.declarations) {
       if (declaration.kind === "define") evaluateGlobal(context, declaration.global);
       if (declaration.kind === "print") evaluate(context, declaration.body, emptyEnv(false));
     }
+    printTimes?.();
     return globals.map((global) => store(context, global));
   });
   globals.forEach((global, k) => {

@@ -45,6 +45,8 @@ export function mapAtoms(root: Value, atom: (atom: Atom) => Atom): Value {
       case "dataType":
       case "partialCall":
         return { ...value, args: value.args.map(map) };
+      case "fieldRow":
+        return { ...value, fields: value.fields.map((field) => ({ ...field, value: map(field.value) })) };
       case "intRange":
         return { ...value, low: map(value.low), high: map(value.high) };
       case "indexRange":

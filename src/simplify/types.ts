@@ -1,9 +1,11 @@
 // The structure of types: their rows, their fields, and the scalar leaves of their layout.
+
 import type * as core from "../core/ir.js";
 import type { Scalar } from "../scalar/scalar.js";
 import { at, zip } from "../support/assert.js";
 import type { Context } from "./context.js";
 import { evaluate } from "./evaluate.js";
+import { factorsOf } from "./records.js";
 import { emptyEnv, expect, extend, opaque, usedVariables, type Value, type ValueOf } from "./value.js";
 
 export const SCALARS: Record<core.NumberType, Scalar> = {
@@ -12,6 +14,7 @@ export const SCALARS: Record<core.NumberType, Scalar> = {
   Word8: "u8",
   Float32: "f32",
   Float64: "f64",
+  RawPtr: "pointer",
 };
 
 /** The type of the tag of a data type with that many constructors. A single one needs none at run time. */
@@ -60,6 +63,8 @@ export type Leaf = { readonly scalar: Scalar; readonly rank: number; readonly is
 
 /** A pair of index sets gets the axes of both, so that its loops nest and need no division. */
 export function rankOf(set: Value): number {
+  const factors = factorsOf(set);
+  if (factors) return rankOf(factors);
   return set.kind === "pairType" ? rankOf(set.left) + rankOf(set.right) : set.kind === "unitType" ? 0 : 1;
 }
 

@@ -21,6 +21,7 @@ export type TypeValue =
   | { readonly kind: "dependentType"; readonly set: Value; readonly term: core.Pi; readonly env: Env }
   | { readonly kind: "functionType"; readonly term: core.Pi; readonly env: Env }
   | { readonly kind: "dataType"; readonly definition: core.DataDefinition; readonly args: readonly Value[] }
+  | { readonly kind: "fieldRow"; readonly fields: readonly core.Labelled<Value>[] }
   | { readonly kind: "intRange"; readonly low: Value; readonly high: Value }
   | {
       readonly kind: "indexRange";
@@ -67,6 +68,8 @@ export type Data = {
   readonly kind: "data";
   readonly tag: Atom;
   readonly payloads: readonly (readonly Value[] | undefined)[];
+  /** Those of a record's fields. */
+  readonly labels?: readonly string[] | undefined;
 };
 
 export type TypedLeaves = { readonly type: Value; readonly leaves: readonly Atom[] };

@@ -19,6 +19,7 @@ export type ErrorCode =
   | "literal-range"
   | "not-linear"
   | "export"
+  | "import"
   | "limit"
   | "runtime"
   | "unsupported"

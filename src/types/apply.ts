@@ -165,7 +165,7 @@ class Call {
   }
 
   private constrains(pi: Pi): boolean {
-    return pi.requires.length > 0 || (this.cx.open.has(pi.requires) && this.cx.isType(pi.binder.type));
+    return pi.requires.length > 0 || (this.cx.open.has(pi.requires) && this.cx.isStructured(pi.binder.type));
   }
 
   private advance(pi: Pi, arg: Term, normal: Term | undefined, span: Span, argSpan: Span): void {

@@ -1,4 +1,5 @@
 // `case`, and `if` as a case on `Bool`.
+
 import type { Alternative, Term } from "../core/ir.js";
 import { at, zip } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
@@ -7,10 +8,11 @@ import type { Context } from "./context.js";
 import { boolType } from "./environment.js";
 import { resultOf } from "./functions.js";
 import { check, infer } from "./infer.js";
-import { notes, unsupported } from "./messages.js";
+import { notes } from "./messages.js";
 import { introduce, matchConstructor, namesIn, rejectRepeats } from "./patterns.js";
 import { block, type Typed, UNIT, UNIT_TYPE, use } from "./terms.js";
 import { expectType } from "./unify.js";
+import { checkVariantCase, isCasePattern } from "./variants.js";
 
 export function inferIf(cx: Context, expr: ast.Expr & { readonly kind: "if" }, expected: Term | undefined): Typed {
   const { span } = expr;
@@ -30,9 +32,11 @@ export function inferIf(cx: Context, expr: ast.Expr & { readonly kind: "if" }, e
 export function inferCase(cx: Context, expr: ast.Expr & { readonly kind: "case" }, expected: Term | undefined): Typed {
   const scrutinee = infer(cx, expr.scrutinee);
   const type = expected ?? cx.freshType(expr.span, "the type of this `case`");
+  if (expr.alternatives.some(({ pattern }) => isCasePattern(pattern))) {
+    return { term: checkVariantCase(cx, scrutinee, expr.alternatives, type, expr.span), type };
+  }
   let alternatives: (Alternative | undefined)[] | undefined;
   for (const { pattern, body } of expr.alternatives) {
-    if (pattern.kind === "variant" || pattern.kind === "widen") throw unsupported(pattern.span, "variants");
     if (pattern.kind !== "constructor") {
       const advice = "list the remaining constructors; one that is left out is a run-time error";
       throw new CompileError("pattern", pattern.span, "an alternative must start with a constructor", notes(advice));

@@ -6,6 +6,7 @@ import { type Environment, emptyEnvironment } from "./environment.js";
 import {
   abstracted,
   EFFECTS,
+  FIELDS,
   INT,
   numberType,
   type Parameter,
@@ -18,7 +19,7 @@ import {
 
 const SPAN: Span = { file: { name: "<built-in>", text: "", library: true }, start: 0, end: 0 };
 
-const NUMBER_TYPES: readonly NumberType[] = ["Int32", "Int64", "Word8", "Float32", "Float64"];
+const NUMBER_TYPES: readonly NumberType[] = ["Int32", "Int64", "Word8", "Float32", "Float64", "RawPtr"];
 
 /** Classes without methods, whose rules are the checker's: see structural.ts and accumulators.ts. */
 const CLASSES: Readonly<Record<string, readonly string[]>> = {
@@ -34,7 +35,7 @@ export function builtins(float: NumberType): Environment {
     const global = { name, type, value: term, span: SPAN, noinline: false };
     environment.library.set(name, { global, class: definition });
   };
-  const constants = { Type: TYPE, Effects: EFFECTS, Unit: UNIT_TYPE, Float: numberType(float) };
+  const constants = { Type: TYPE, Effects: EFFECTS, Fields: FIELDS, Unit: UNIT_TYPE, Float: numberType(float) };
   for (const [name, term] of Object.entries(constants)) define(name, { term, type: TYPE });
   for (const name of NUMBER_TYPES) define(name, { term: numberType(name), type: TYPE });
   define(

@@ -1,6 +1,8 @@
 // A top-level integer stands for its value in types, so `Fin (size Rows * 2)` can equal `Fin 6`. This runs
 // short computations on `Int32` to find such values. It gives up on anything else, which only leaves a size opaque.
-import type { Global, Primitive, Term, Variable } from "../core/ir.js";
+
+import type { Global, Labelled, Primitive, Term, Variable } from "../core/ir.js";
+import { canonical, labelsOf, positionOfLabel } from "../core/rows.js";
 import { at } from "../support/assert.js";
 import type { Environment } from "./environment.js";
 import type { Store } from "./store.js";
@@ -11,6 +13,7 @@ type Value =
   | undefined
   | { readonly kind: "function"; call(arg: Value): Value }
   | { readonly kind: "data"; readonly tag: number; readonly fields: readonly Value[] }
+  | { readonly kind: "record"; readonly fields: readonly Labelled<Value>[] }
   | { readonly kind: "type"; readonly term: Term; readonly locals: Locals }
   | { readonly kind: "reference"; content: Value; readonly combine?: Value };
 
@@ -135,6 +138,17 @@ class Folder {
         return as("data", value(term.pair)).fields[term.side === "left" ? 0 : 1];
       case "field":
         return as("data", value(term.value)).fields[term.position];
+      case "record": {
+        const fields = term.fields.map((field) => ({ label: field.label, value: value(field.value) }));
+        const rest = term.rest ? as("record", value(term.rest)).fields : [];
+        return { kind: "record", fields: canonical([...fields, ...rest]) };
+      }
+      case "select": {
+        const { fields } = as("record", value(term.record));
+        return fields[positionOfLabel(labelsOf(fields), term.label, term.occurrence)]?.value;
+      }
+      case "foreign":
+        return giveUp();
       case "case": {
         const { tag, fields } = as("data", value(term.scrutinee));
         const alternative = term.alternatives[tag] ?? giveUp();
@@ -193,6 +207,13 @@ class Folder {
     return size > 0x7fffffff ? giveUp() : Math.max(0, size);
   }
 
+  private fieldSizes(row: Value): number[] {
+    const { term, locals } = as("type", row);
+    if (term.kind !== "fieldRow") return giveUp();
+    const rest = term.tail ? this.fieldSizes(this.evaluate(term.tail, locals)) : [];
+    return [...term.fields.map(({ value }) => this.size(this.evaluate(value, locals))), ...rest];
+  }
+
   private count({ term, locals }: Of<"type">): number {
     const value = (child: Term): Value => this.evaluate(child, locals);
     switch (term.kind) {
@@ -206,6 +227,10 @@ class Folder {
         const { low, high } = term;
         const start = low ? integer(value(low.index)) + Number(!low.inclusive) : 0;
         return (high ? integer(value(high.index)) + Number(high.inclusive) : this.size(value(term.parent))) - start;
+      }
+      case "labelledType": {
+        const sizes = this.fieldSizes(value(term.row));
+        return term.form === "record" ? sizes.reduce((x, y) => x * y, 1) : sizes.reduce((x, y) => x + y, 0);
       }
       case "dataType": {
         const { constructors } = term.definition;

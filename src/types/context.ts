@@ -179,7 +179,7 @@ export class Context {
   /** Shows the head of a type, which solving an unknown may have changed. */
   head(type: Term): Term {
     const resolved = this.store.resolve(type);
-    return resolved.kind === "project" || resolved.kind === "field"
+    return resolved.kind === "project" || resolved.kind === "field" || resolved.kind === "select"
       ? this.store.resolve(this.reducer.normalise(resolved) ?? resolved)
       : resolved;
   }
@@ -187,6 +187,12 @@ export class Context {
   isType(type: Term): boolean {
     const head = this.head(type);
     return head.kind === "sort" && head.name === "Type";
+  }
+
+  /** Whether the members of this sort, types or rows of them, can be required to be index sets or data. */
+  isStructured(sort: Term): boolean {
+    const head = this.head(sort);
+    return head.kind === "sort" && head.name !== "Effects";
   }
 
   /** Keeps `type` in normal form, given that the replacements are. */

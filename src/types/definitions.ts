@@ -100,7 +100,9 @@ export function checkLetValue(cx: Context, { binder, value }: ast.Let): Typed {
 
 export function checkStatement(cx: Context, statement: ast.Statement): void {
   const define = (pattern: ast.Pattern, value: Typed, span: Span, isInstance: boolean): void => {
-    const variable = bindPattern(cx, pattern, value, span);
+    const { term, type } = value;
+    const marked = term.kind === "lambda" ? { term: { ...term, local: { type, span: pattern.span } }, type } : value;
+    const variable = bindPattern(cx, pattern, marked, span);
     if (isInstance) assume(cx, { term: use(variable), type: value.type }, statement.span);
   };
   const named = ({ text, span }: ast.Name): ast.Pattern => ({ kind: "bind", name: text, span });

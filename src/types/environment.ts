@@ -27,6 +27,8 @@ export type InstanceKey = ClassDefinition | DataDefinition | "other";
 export type Environment = {
   readonly float: NumberType;
   readonly library: Map<string, Entry>;
+  /** For messages: the module of the library that defines each name that the prelude does not. */
+  readonly importable: Map<string, string>;
   /** These hide the library's names. */
   readonly program: Map<string, Entry>;
   readonly instances: Map<InstanceKey, readonly Global[]>;
@@ -41,6 +43,7 @@ export function emptyEnvironment(float: NumberType): Environment {
   return {
     float,
     library: new Map(),
+    importable: new Map(),
     program: new Map(),
     instances: new Map(),
     indexSets: new Map(),
@@ -49,21 +52,28 @@ export function emptyEnvironment(float: NumberType): Environment {
   };
 }
 
-/** An environment for one program, which leaves the prelude's as it was. */
-export function extending(prelude: Environment): Environment {
-  return {
-    ...prelude,
-    program: new Map(),
-    instances: new Map(prelude.instances),
-    indexSets: new Map(prelude.indexSets),
-    enumerated: new Set(prelude.enumerated),
-    fieldRequirements: new Map(prelude.fieldRequirements),
-  };
+/** Definitions can be added to the copy, and leave the original as it was. */
+export function copyOf(environment: Environment): Environment {
+  const { float, importable, program } = environment;
+  const copy = { ...emptyEnvironment(float), importable, program: new Map(program) };
+  include(copy, environment);
+  return copy;
 }
 
-/** Programs cannot see the library's names that end in an underscore. */
+/** Adds all that a part of the library defines. */
+export function include(environment: Environment, module: Environment): void {
+  for (const [name, entry] of module.library) environment.library.set(name, entry);
+  for (const [key, instances] of module.instances) {
+    environment.instances.set(key, [...new Set([...(environment.instances.get(key) ?? []), ...instances])]);
+  }
+  for (const [definition, instance] of module.indexSets) environment.indexSets.set(definition, instance);
+  for (const definition of module.enumerated) environment.enumerated.add(definition);
+  for (const [field, classes] of module.fieldRequirements) environment.fieldRequirements.set(field, classes);
+}
+
+/** Programs cannot see the library's names that end in an underscore, but for one that Dex has always shown. */
 export function isPrivate(name: string): boolean {
-  return name.endsWith("_");
+  return name.endsWith("_") && name !== "storageSize_";
 }
 
 export function libraryEntry(environment: Environment, name: string): Entry {

@@ -1,4 +1,5 @@
 // Bidirectional inference for expressions. Each rule gives a core term with every implicit argument filled in.
+
 import type { Term } from "../core/ir.js";
 import { unreachable } from "../support/assert.js";
 import type * as ast from "../syntax/ast.js";
@@ -7,13 +8,15 @@ import { inferCase, inferIf } from "./branches.js";
 import type { Context } from "./context.js";
 import { checkStatement } from "./definitions.js";
 import { checkUnderImplicit, inferFor, inferLambda } from "./functions.js";
+import { expandIso } from "./isomorphisms.js";
 import { inferNumber, inferString, inferTable } from "./literals.js";
-import { unsupported } from "./messages.js";
 import { inLibrary } from "./names.js";
 import { inferPrimitive } from "./primitives.js";
+import { inferLabelledType, inferRecord } from "./records.js";
 import { numberType, TYPE, type Typed, UNIT, UNIT_TYPE } from "./terms.js";
 import { checkType, inferArrow, inferRange } from "./type-expressions.js";
 import { expectType } from "./unify.js";
+import { inferVariant } from "./variants.js";
 
 export function check(cx: Context, expr: ast.Expr, type: Term): Term {
   const expected = cx.head(type);
@@ -74,14 +77,15 @@ export function infer(cx: Context, expr: ast.Expr, expected?: Term): Typed {
         return inferOrCheck(cx, expr.result, expected);
       });
     case "record":
+      return inferRecord(cx, expr, expected);
     case "recordType":
-      throw unsupported(expr.span, "records");
-    case "variant":
     case "variantType":
+      return inferLabelledType(cx, expr);
+    case "variant":
     case "widen":
-      throw unsupported(expr.span, "variants");
+      return inferVariant(cx, expr, expected);
     case "iso":
-      throw unsupported(expr.span, "isomorphisms");
+      return infer(cx, expandIso(expr), expected);
     default:
       return unreachable(expr);
   }

@@ -1,6 +1,8 @@
 // Types and variables in the program's own words, and the errors that many rules share.
+
 import type { Term, Variable } from "../core/ir.js";
 import { printName, printType, printTypeArgument } from "../core/print-type.js";
+import { type FieldRow, labelsOf, positionsOfLabels } from "../core/rows.js";
 import { CompileError, type Note } from "../support/diagnostic.js";
 import type { Span } from "../support/source.js";
 import type { Context } from "./context.js";
@@ -35,7 +37,7 @@ export function spelling(cx: Context, term: Term): string | undefined {
     const info = cx.store.variables.get(term.variable);
     return info && sourceText(info.span);
   }
-  if (term.kind !== "project" && term.kind !== "field") return undefined;
+  if (term.kind !== "project" && term.kind !== "field" && term.kind !== "select") return undefined;
   const denotes = (value: Term | undefined, alias: Term): boolean =>
     value?.kind === term.kind && same(cx, cx.reducer.normalise(alias) ?? alias, term);
   const local = [...cx.store.variables].findLast(
@@ -88,10 +90,25 @@ function explainMismatch(cx: Context, expected: Term, found: Term, alike: boolea
   if (wanted.kind === "intRange" && families[1] === "integer")
     return "an integer is not an index: convert `k` with `k@_`";
   if (got.kind === "intRange" && families[0] === "integer") return "an index is not an integer: convert with `ordinal`";
+  if (wanted.kind === "labelledType" && got.kind === "labelledType" && wanted.form === got.form)
+    return labelMismatch(cx, wanted, got);
   if (got.kind === "refType" && wanted.kind !== "refType") return "this is a reference: read it with `get`";
   if (got.kind === "pi" && got.arrow === "plain" && wanted.kind !== "pi")
     return "this is a function: is an argument missing?";
   return undefined;
+}
+
+export function labelMismatch(cx: Context, expected: Term, found: Term): string | undefined {
+  if (expected.kind !== "labelledType" || found.kind !== "labelledType") return undefined;
+  const [wanted, got] = [cx.store.fields(expected.row), cx.store.fields(found.row)];
+  const lacking = (row: FieldRow, other: FieldRow): string | undefined => {
+    if (row.tail && cx.store.unsolved(row.tail)) return undefined;
+    return other.fields[positionsOfLabels(labelsOf(row.fields), labelsOf(other.fields)).indexOf(-1)]?.label;
+  };
+  const [missing, extra] = [lacking(got, wanted), lacking(wanted, got)];
+  const noun = expected.form === "record" ? "field" : "case";
+  if (missing !== undefined) return `a ${noun} \`${missing}\` is missing`;
+  return extra && `there is no place for the ${noun} \`${extra}\``;
 }
 
 /** `type` mentions `variable` where that is not in scope. */
@@ -108,8 +125,4 @@ export function escapeError(cx: Context, variable: Variable, type: Term, span: S
     ...(bound ? [{ text: `${name} is bound here`, span: bound.span }] : []),
     ...notes(bound?.value && "bind it further out, or hide a size in a list with `toList`"),
   ]);
-}
-
-export function unsupported(span: Span, subject: string): CompileError {
-  return new CompileError("unsupported", span, `dex2c does not support ${subject} yet`);
 }

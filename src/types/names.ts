@@ -1,29 +1,16 @@
 // Finds what a name means, or says why it means nothing.
+
 import { defined } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
 import type { Span } from "../support/source.js";
 import type { Context } from "./context.js";
 import { type Entry, isPrivate, libraryEntry, typedGlobal } from "./environment.js";
-import { notes, quoted, unsupported } from "./messages.js";
+import { laterName } from "./later-syntax.js";
+import { notes, quoted } from "./messages.js";
 import { type Typed, use } from "./terms.js";
 
 /** No program can write this, so desugaring uses it to reach the library whatever is in scope. */
 const QUALIFIER = "library ";
-
-/** The parts of Dex's library that ours lacks, by subject. */
-const MISSING: Readonly<Record<string, string>> = {
-  exceptions: "throw assert catch",
-  "conversion to text": "Show show",
-  "tiled loops": "Tile tile tile1 +> ++>",
-  "records and variants": "Fields",
-  isomorphisms: `Iso MkIso appIso revIso flipIso idIso &>> <<& getAt popAt pushAt setAt matchWith buildWith
-    swapPairIso swapEitherIso exceptLens exceptPrism splitR splitV overLens overFields sliceFields`,
-  "input and output": `print unsafeIO readFile writeFile deleteFile withFile fopen fclose fread fwrite FilePath Stream
-    StreamMode ReadMode WriteMode newTempFile withTempFile withTempFiles shellOut getEnv checkEnv dex_test_mode`,
-  pointers: `RawPtr Ptr MkPtr CString MkCString DynBuffer Storable store load storageSize malloc withAlloc +>> memcpy
-    free storeTab tabFromPtr withTabPtr nullRawPtr fromNullableRawPtr stringFromCharPtr withCString fromCString
-    cStringPtr withDynamicBuffer pushDynBuffer extendDynBuffer loadDynBuffer I64ToRawPtr RawPtrToI64`,
-};
 
 export function inLibrary(name: string): string {
   return QUALIFIER + name;
@@ -61,11 +48,14 @@ export function lookUp(cx: Context, name: string, span: Span): Typed {
 }
 
 export function unboundError(cx: Context, name: string, span: Span): CompileError {
-  const subject = Object.entries(MISSING).find(([, names]) => names.split(/\s+/).includes(name))?.[0];
-  if (subject !== undefined) return unsupported(span, `${subject} (${quoted(name)})`);
   const { program, library } = cx.environment;
-  const known = [...cx.localNames(), ...program.keys(), ...[...library.keys()].filter((other) => !isPrivate(other))];
-  return new CompileError("unbound-name", span, `${quoted(name)} is not defined`, notes(suggestion(name, known)));
+  const visible = [...library.keys()].filter((other) => !isPrivate(other));
+  const module = cx.environment.importable.get(name);
+  const advice =
+    (module && `it comes with \`import ${module}\``) ??
+    laterName(name, visible) ??
+    suggestion(name, [...cx.localNames(), ...program.keys(), ...visible]);
+  return new CompileError("unbound-name", span, `${quoted(name)} is not defined`, notes(advice));
 }
 
 /** Proposes the first of the closest names, if any is close. */

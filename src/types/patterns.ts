@@ -1,12 +1,14 @@
 // Patterns that cannot fail. Each becomes bindings of projections, which types can see through.
+
 import type { DataDefinition, StructuralClass, Term, Variable } from "../core/ir.js";
 import { at, unreachable, zip } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
 import type { Span } from "../support/source.js";
 import type * as ast from "../syntax/ast.js";
 import type { Context } from "./context.js";
-import { notes, plural, quoted, showType, unsupported } from "./messages.js";
+import { labelMismatch, notes, plural, quoted, showType } from "./messages.js";
 import { findEntry, unboundError } from "./names.js";
+import { destructureRecord } from "./records.js";
 import { arrowType, fin, indexAt, type Typed, UNIT_TYPE, use } from "./terms.js";
 import { unifies } from "./unify.js";
 
@@ -73,7 +75,7 @@ function nameOf(pattern: ast.Pattern): string {
   return pattern.kind === "bind" ? pattern.name : "";
 }
 
-function bindPart(cx: Context, pattern: ast.Pattern, part: Typed): void {
+export function bindPart(cx: Context, pattern: ast.Pattern, part: Typed): void {
   if (pattern.kind !== "wildcard") destructure(cx, pattern, cx.emit(nameOf(pattern), part, pattern.span), part.type);
 }
 
@@ -107,10 +109,11 @@ function destructure(cx: Context, pattern: ast.Pattern, variable: Variable, type
       return;
     }
     case "record":
-      throw unsupported(span, "records");
+      destructureRecord(cx, pattern, whole, type);
+      return;
     case "variant":
     case "widen":
-      throw unsupported(span, "variants");
+      throw new CompileError("pattern", span, "a variant pattern can fail", notes("match it with a `case` of its own"));
     default:
       unreachable(pattern);
   }
@@ -122,10 +125,10 @@ function noteReference(cx: Context, name: string, type: Term): void {
   if (region?.kind === "variable" && !cx.references.has(region.variable)) cx.references.set(region.variable, name);
 }
 
-function expectShape(cx: Context, shape: Term, type: Term, span: Span): void {
+export function expectShape(cx: Context, shape: Term, type: Term, span: Span): void {
   if (unifies(cx, shape, type)) return;
   const message = `this pattern matches ${showType(cx, shape)}, but the value has the type ${showType(cx, type)}`;
-  throw new CompileError("type-mismatch", span, message);
+  throw new CompileError("type-mismatch", span, message, notes(labelMismatch(cx, shape, cx.head(type))));
 }
 
 /** On a reference, the parts are references to the parts of its content. */

@@ -1,5 +1,6 @@
 // `%name operands`. Programs may use the scalar primitives, `%inject` and `%indexRef`, which are checked in full.
 // The others are the library's: there the signature of the definition around one is its type.
+
 import type { Primitive, ScalarPrimitive, StructuralClass, Term } from "../core/ir.js";
 import { ARITY } from "../core/verify.js";
 import { at } from "../support/assert.js";
@@ -8,8 +9,9 @@ import type { Span } from "../support/source.js";
 import type * as ast from "../syntax/ast.js";
 import type { Context } from "./context.js";
 import { boolType } from "./environment.js";
+import { inferForeign } from "./foreign.js";
 import { check, infer } from "./infer.js";
-import { notes, plural, showType, unsupported } from "./messages.js";
+import { notes, plural, showType } from "./messages.js";
 import { lookUp, suggestion } from "./names.js";
 import { familyOf } from "./store.js";
 import { applyAll, arrowType, NO_MEMBERS, parameter, TYPE, type Typed, use } from "./terms.js";
@@ -47,7 +49,7 @@ const NEEDS: Partial<Record<Primitive, readonly [StructuralClass, ...number[]]>>
 
 export function inferPrimitive(cx: Context, expr: PrimitiveCall, expected: Term | undefined): Typed {
   const { name, args, span } = expr;
-  if (name === "ffi") throw unsupported(span, "calls of C functions (`%ffi`)");
+  if (name === "ffi") return inferForeign(cx, expr);
   const scalar = SCALARS.find(({ ops }) => ops.some((op) => op === name));
   const open = ["inject", "indexRef", ...SCALARS.flatMap(({ ops }) => ops)];
   if (!(cx.inLibrary ? ARITY.has(name) : open.includes(name))) {
@@ -80,7 +82,7 @@ function inferScalar(cx: Context, op: Primitive, { args, span }: PrimitiveCall, 
     const head = cx.head(type);
     if (
       head.kind === "numberType"
-        ? on.includes(familyOf(head.name))
+        ? on.some((family) => family === familyOf(head.name))
         : on.includes("Bool") && same(cx, head, boolType(cx.environment))
     ) {
       return;

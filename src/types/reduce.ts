@@ -1,7 +1,9 @@
 // Normal forms of the terms that appear in types. Reduction unfolds names, applies functions and takes
 // pairs and constructors apart. Any other computation is opaque: it appears only as the name bound to it.
 // It is lazy, so that an opaque argument matters only if the result mentions it.
+
 import type { Global, Term, Variable } from "../core/ir.js";
+import { canonical, labelsOf, positionOfLabel } from "../core/rows.js";
 import { mapChildren } from "../core/traverse.js";
 import { at, unreachable } from "../support/assert.js";
 import { integerValue } from "./constants.js";
@@ -25,7 +27,7 @@ type Value =
     }
   | { readonly kind: "product"; readonly shape: Product; readonly parts: readonly Lazy[]; readonly name?: Term };
 
-type Product = Term & { readonly kind: "pair" | "construct" };
+type Product = Term & { readonly kind: "pair" | "construct" | "record" };
 
 const OPAQUE: Value = { kind: "opaque" };
 
@@ -82,6 +84,8 @@ export class Reducer {
       case "dataType":
       case "classType":
       case "effectRow":
+      case "labelledType":
+      case "fieldRow":
         return this.type(term, locals);
       case "lambda":
         return { kind: "closure", lambda: term, locals };
@@ -111,6 +115,18 @@ export class Reducer {
         return part(this.evaluate(term.pair, locals), term.side === "left" ? 0 : 1, (pair) => ({ ...term, pair }));
       case "field":
         return part(this.evaluate(term.value, locals), term.position, (value) => ({ ...term, value }));
+      case "record": {
+        if (term.rest) return OPAQUE;
+        const fields = canonical(term.fields);
+        const parts = fields.map(({ value }) => this.delay(value, locals));
+        return { kind: "product", shape: { ...term, fields }, parts };
+      }
+      case "select": {
+        const whole = this.evaluate(term.record, locals);
+        const labels = whole.kind === "product" && whole.shape.kind === "record" ? labelsOf(whole.shape.fields) : [];
+        return part(whole, positionOfLabel(labels, term.label, term.occurrence), (record) => ({ ...term, record }));
+      }
+      case "foreign":
       case "for":
       case "table":
       case "case":
@@ -231,9 +247,10 @@ function quote(value: Value): Term | undefined {
         if (term === undefined) return value.name;
         parts.push(term);
       }
-      return value.shape.kind === "pair"
-        ? { kind: "pair", left: at(parts, 0), right: at(parts, 1) }
-        : { ...value.shape, fields: parts };
+      const { shape } = value;
+      if (shape.kind === "pair") return { kind: "pair", left: at(parts, 0), right: at(parts, 1) };
+      if (shape.kind === "construct") return { ...shape, fields: parts };
+      return { ...shape, fields: shape.fields.map(({ label }, position) => ({ label, value: at(parts, position) })) };
     }
     default:
       return unreachable(value);

@@ -6,7 +6,9 @@
 // an outer type, the time when the term that holds it is placed in a binding. So the implicit arguments
 // of `f` in `f x` see the bindings that checking `x` adds, which are indeed placed before the call. And
 // since no unknown in a function's type sees the parameter, substitution can pass over unknowns.
+
 import type { EffectRow, NumberType, StructuralClass, Term, Variable } from "../core/ir.js";
+import { type FieldRow, fieldRow, flattenFields } from "../core/rows.js";
 import { forEachChild, mapChildren, type Scoping } from "../core/traverse.js";
 import { at } from "../support/assert.js";
 import type { Span } from "../support/source.js";
@@ -50,7 +52,8 @@ export function literalOf(value: bigint | number, type: NumberType): Term {
   return { kind: "literal", type, value: type === "Float32" ? Math.fround(Number(value)) : value };
 }
 
-export function familyOf(type: NumberType): "integer" | "float" {
+export function familyOf(type: NumberType): Unknown["family"] {
+  if (type === "RawPtr") return undefined;
   return isFloat(type) ? "float" : "integer";
 }
 
@@ -124,6 +127,10 @@ export class Store {
     if (tail.kind !== "effectRow") return { effects: row.effects, tail };
     const rest = this.flatten(tail.row);
     return { effects: [...row.effects, ...rest.effects], tail: rest.tail };
+  }
+
+  fields(row: Term): FieldRow {
+    return flattenFields(row, (term) => this.resolve(term));
   }
 
   solve(unknown: Unknown, term: Term): Obstacle | undefined {
@@ -202,6 +209,10 @@ export class Store {
   }
 
   private withFlatRow(term: Term): Term {
+    if (term.kind === "fieldRow" && term.tail) {
+      const { fields, tail } = this.fields(term);
+      return fieldRow(fields, tail);
+    }
     if (term.kind === "pi" && term.effects.tail) return { ...term, effects: this.flatten(term.effects) };
     return term.kind === "effectRow" && term.row.tail ? rowTerm(this.flatten(term.row)) : term;
   }

@@ -47,7 +47,7 @@ function checkStructure(cx: Context, { classes, type, givens, span, by }: Wanted
     const fault = new Search(cx, givens, "infer").fault(wanted, type);
     if (fault === undefined) continue;
     const [whole, part] = [showType(cx, type), showType(cx, fault)];
-    const opaque = ["variable", "global", "project", "field"].includes(fault.kind);
+    const opaque = ["variable", "global", "project", "field", "select"].includes(fault.kind);
     const problem = `${part} is ${opaque ? "not known to be" : "not"} ${NOUNS[wanted]}`;
     const message =
       whole === part ? `${problem}, as ${by} needs` : `${by} needs ${whole} to be ${NOUNS[wanted]}, but ${problem}`;
@@ -55,8 +55,8 @@ function checkStructure(cx: Context, { classes, type, givens, span, by }: Wanted
     const advice = declared
       ? `add \`${wanted} ${showArgument(cx, fault)} ?=>\` to the type that binds it`
       : wanted === "Data"
-        ? "a state or an accumulator holds numbers, indices, and pairs, tables and data types of these"
-        : "index sets are `Fin n`, ranges, `Unit`, enumerations, pairs and `Either` of index sets, and instances of `IndexSet`";
+        ? "a state or an accumulator holds numbers, indices, and pairs, records, variants, tables and data types of these"
+        : "index sets are `Fin n`, ranges, `Unit`, enumerations, pairs, records, variants and `Either` of index sets, and instances of `IndexSet`";
     throw new CompileError(wanted === "Data" ? "not-data" : "not-index-set", span, message, notes(advice));
   }
 }
@@ -91,6 +91,13 @@ class Search {
         return wanted === "Data" ? undefined : head;
       case "pairType":
         return this.fault(wanted, head.left) ?? this.fault(wanted, head.right);
+      case "labelledType":
+        return this.fault(wanted, head.row);
+      case "fieldRow":
+        return (
+          firstFault(head.fields, ({ value }) => this.fault(wanted, value)) ??
+          (head.tail && this.fault(wanted, head.tail))
+        );
       case "pi":
         return wanted === "Data" && head.arrow === "table" ? this.fault(wanted, head.result) : head;
       case "dataType":

@@ -16,6 +16,7 @@ export type Parameter = {
 
 export const TYPE: Term = { kind: "sort", name: "Type" };
 export const EFFECTS: Term = { kind: "sort", name: "Effects" };
+export const FIELDS: Term = { kind: "sort", name: "Fields" };
 export const UNIT_TYPE: Term = { kind: "unitType" };
 export const UNIT: Term = { kind: "unit" };
 export const INT: Term = numberType("Int32");
@@ -99,6 +100,9 @@ export function isInert(term: Term): boolean {
     case "project":
     case "field":
     case "pair":
+    case "record":
+    case "select":
+    case "foreign":
       return false;
     case "construct":
       return term.fields.length === 0;

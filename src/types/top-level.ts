@@ -2,23 +2,23 @@
 import type { Declaration, Global, Term, Variable } from "../core/ir.js";
 import { layOutType } from "../core/print-type.js";
 import { freeVariables } from "../core/traverse.js";
-import { defined, unreachable } from "../support/assert.js";
+import { assert, defined, unreachable } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
 import type { Span } from "../support/source.js";
 import type * as ast from "../syntax/ast.js";
 import type { Context } from "./context.js";
 import { checkData, checkInterface } from "./declarations.js";
 import { checkAbstraction, checkDef, checkLetValue } from "./definitions.js";
-import { type Entry, instanceKey } from "./environment.js";
+import { type Entry, instanceKey, typedGlobal } from "./environment.js";
 import { generalise } from "./generalise.js";
-import { infer } from "./infer.js";
+import { infer, inferOrCheck } from "./infer.js";
 import { checkIndexSet, checkInstance, isIndexSetInstance } from "./instances.js";
-import { quoted, spelling, unsupported } from "./messages.js";
-import { lookUp } from "./names.js";
+import { quoted, spelling } from "./messages.js";
+import { inLibrary, lookUp } from "./names.js";
 import { bindPattern, namesIn, rejectRepeats } from "./patterns.js";
 import { implicitParameters } from "./quantify.js";
 import { settle } from "./settle.js";
-import { type Binding, block, type Typed } from "./terms.js";
+import { applyAll, type Binding, block, type Typed } from "./terms.js";
 
 export type CheckedItem = { readonly declarations: readonly Declaration[]; readonly output?: string };
 
@@ -47,7 +47,8 @@ export function namesDefinedBy(item: ast.Item): ast.Name[] {
   }
 }
 
-export function checkItem(cx: Context, item: ast.Item): CheckedItem {
+/** Imports and directives are the caller's. A `timed` command defines its value first, so that printing is not timed. */
+export function checkItem(cx: Context, item: ast.Item, timed = false): CheckedItem {
   const names = namesDefinedBy(item);
   rejectRepeats(names, "this declaration");
   for (const { text, span } of names) {
@@ -56,12 +57,12 @@ export function checkItem(cx: Context, item: ast.Item): CheckedItem {
     const note = { text: "the first definition is here", span: earlier.span };
     throw new CompileError("redefinition", span, `${quoted(text)} is already defined`, [note]);
   }
-  const checked = checkNewItem(cx, item);
+  const checked = checkNewItem(cx, item, timed);
   for (const definition of cx.enumerated) cx.environment.enumerated.add(definition);
   return checked;
 }
 
-function checkNewItem(cx: Context, item: ast.Item): CheckedItem {
+function checkNewItem(cx: Context, item: ast.Item, timed: boolean): CheckedItem {
   switch (item.kind) {
     case "let":
       return checkLet(cx, item);
@@ -88,14 +89,14 @@ function checkNewItem(cx: Context, item: ast.Item): CheckedItem {
     case "interface":
       return commit(cx, checkInterface(cx, item));
     case "command":
-      if (item.command === "html") throw unsupported(item.span, "`:html`");
-      return item.command === "print" ? checkPrint(cx, item.value) : checkTypeQuery(cx, item.value);
+      return item.command === "type" ? checkTypeQuery(cx, item.value) : checkOutput(cx, item, timed);
     case "export":
-      return checkExport(cx, item.name, item.value);
+      return {
+        declarations: [{ kind: "export", name: item.name.text, ...forExport(cx, item.value), span: item.name.span }],
+      };
     case "import":
-      throw unsupported(item.span, "`import`");
     case "measure":
-      throw unsupported(item.directive.span, `\`%${item.directive.text.replace(/^%/, "")}\``);
+      throw new Error(`unexpected ${item.kind}`);
     default:
       return unreachable(item);
   }
@@ -192,10 +193,21 @@ function defineIndexSet(cx: Context, instance: ast.Instance): CheckedItem {
   return { declarations: [{ kind: "indexSet", definition, methods }] };
 }
 
-function checkPrint(cx: Context, expr: ast.Expr): CheckedItem {
-  const { result, bindings } = settled(cx, () => infer(cx, expr));
-  const print: Term = { kind: "primitive", op: "print", args: [result.type, result.term], span: expr.span };
-  return { declarations: [{ kind: "print", body: cx.store.expand(block(bindings, print)) }] };
+function checkOutput(cx: Context, { command, value }: ast.Item & { kind: "command" }, timed: boolean): CheckedItem {
+  const { span } = value;
+  const library = (name: string): Term => lookUp(cx, inLibrary(name), span).term;
+  const expected = command === "html" ? cx.reducer.normalise(library("String")) : undefined;
+  const output = ({ term, type }: Typed): Term =>
+    expected
+      ? applyAll(library("showHtml_"), [term], span)
+      : { kind: "primitive", op: "print", args: [type, term], span };
+  const framed = settled(cx, () => inferOrCheck(cx, value, expected));
+  if (!timed)
+    return { declarations: [{ kind: "print", body: cx.store.expand(block(framed.bindings, output(framed.result))) }] };
+  const { declarations } = define(cx, { text: "", span }, framed);
+  const last = declarations.at(-1);
+  assert(last?.kind === "define", "a definition ends in its global");
+  return { declarations: [...declarations, { kind: "print", body: output(typedGlobal(last.global)) }] };
 }
 
 /** A lone name keeps its implicit parameters. */
@@ -205,12 +217,13 @@ function checkTypeQuery(cx: Context, expr: ast.Expr): CheckedItem {
   return { declarations: [], output: layOutType(cx.store.expand(type), naming) };
 }
 
+export function isConstrained(type: Term): boolean {
+  return type.kind === "pi" && (type.arrow === "class" || (type.arrow === "implicit" && isConstrained(type.result)));
+}
+
 /** Generalising again drops the constraints that an instance meets, such as `Eq` of an index set. */
-function checkExport(cx: Context, name: ast.Name, expr: ast.Expr): CheckedItem {
-  const isConstrained = (type: Term): boolean =>
-    type.kind === "pi" && (type.arrow === "class" || (type.arrow === "implicit" && isConstrained(type.result)));
+export function forExport(cx: Context, expr: ast.Expr): { readonly value: Term; readonly type: Term } {
   const declared = expr.kind === "name" ? lookUp(cx, expr.name, expr.span) : undefined;
   const { term, type } = declared && !isConstrained(declared.type) ? declared : generalise(cx, expr);
-  const [value, exported] = [cx.store.expand(term), cx.store.expand(type)];
-  return { declarations: [{ kind: "export", name: name.text, value, type: exported, span: name.span }] };
+  return { value: cx.store.expand(term), type: cx.store.expand(type) };
 }

@@ -1,10 +1,12 @@
 // Makes two types equal by solving unknowns. Both are in normal form, so equality is structural.
-import type { Bound, Effect, EffectRow, Pi, Term } from "../core/ir.js";
+
+import type { Bound, Effect, EffectRow, Labelled, Pi, Term } from "../core/ir.js";
+import { fieldRow, labelsOf, positionsOfLabels } from "../core/rows.js";
 import type { Span } from "../support/source.js";
 import type { Context } from "./context.js";
 import { mismatchError } from "./messages.js";
 import type { Obstacle, Unknown } from "./store.js";
-import { EFFECTS, rowTerm, use } from "./terms.js";
+import { EFFECTS, FIELDS, rowTerm, use } from "./terms.js";
 
 export type Failure = Obstacle | { readonly kind: "mismatch" };
 
@@ -44,6 +46,7 @@ class Unifier {
     const b = this.cx.head(found);
     if (a === b) return undefined;
     if (a.kind === "effectRow" || b.kind === "effectRow") return this.rows(asRow(a), asRow(b));
+    if (a.kind === "fieldRow" || b.kind === "fieldRow") return this.fieldRows(a, b);
     const [left, right] = [this.cx.store.unsolved(a), this.cx.store.unsolved(b)];
     // The younger unknown gives way, which keeps chains short.
     if (left && !(right && right.term.id > left.term.id)) return this.solve(left, b);
@@ -79,6 +82,16 @@ class Unifier {
       case "construct":
         return b.kind === a.kind && a.definition === b.definition && a.tag === b.tag
           ? this.all(a.fields, b.fields)
+          : MISMATCH;
+      case "labelledType":
+        return b.kind === a.kind && a.form === b.form ? this.terms(a.row, b.row) : MISMATCH;
+      case "record": {
+        if (b.kind !== a.kind || labelsOf(a.fields).join() !== labelsOf(b.fields).join()) return MISMATCH;
+        return this.all(valuesOf(a.fields), valuesOf(b.fields));
+      }
+      case "select":
+        return b.kind === a.kind && a.label === b.label && a.occurrence === b.occurrence
+          ? this.terms(a.record, b.record)
           : MISMATCH;
       case "project":
         return b.kind === a.kind && a.side === b.side ? this.terms(a.pair, b.pair) : MISMATCH;
@@ -123,7 +136,7 @@ class Unifier {
   private arrows(expected: Pi, found: Pi): Outcome {
     const failure = this.terms(found.binder.type, expected.binder.type);
     if (failure !== undefined) return failure;
-    if (this.span && found.requires !== expected.requires && this.cx.isType(found.binder.type)) {
+    if (this.span && found.requires !== expected.requires && this.cx.isStructured(found.binder.type)) {
       this.cx.inclusions.push({ needs: found.requires, has: expected.requires, span: this.span });
     }
     // No unknown can see this variable, since the store does not know it.
@@ -153,6 +166,27 @@ class Unifier {
     );
   }
 
+  /** The occurrences of a label pair up from the front, and each tail takes what only the other side has. */
+  private fieldRows(expected: Term, found: Term): Outcome {
+    const { store } = this.cx;
+    const [a, b] = [store.fields(expected), store.fields(found)];
+    const partners = positionsOfLabels(labelsOf(b.fields), labelsOf(a.fields));
+    const shared = a.fields.filter((_, position) => partners[position] !== -1);
+    const onlyA = a.fields.filter((_, position) => partners[position] === -1);
+    const onlyB = b.fields.filter((_, position) => !partners.includes(position));
+    const tails = (): Outcome => {
+      const [openA, openB] = [a.tail && store.unsolved(a.tail), b.tail && store.unsolved(b.tail)];
+      const sameTail = a.tail && b.tail ? same(this.cx, a.tail, b.tail) : a.tail === b.tail;
+      if (sameTail || !this.solving) return holds(sameTail && onlyA.length + onlyB.length === 0);
+      if (openA && onlyA.length === 0) return store.solve(openA, extension(onlyB, b.tail));
+      if (openB && onlyB.length === 0) return store.solve(openB, extension(onlyA, a.tail));
+      if (!openA || !openB) return MISMATCH;
+      const tail = store.fresh(openA.scope.depth, { type: FIELDS, origin: openA.origin ?? openB.origin }).term;
+      return store.solve(openA, fieldRow(onlyB, tail)) ?? store.solve(openB, fieldRow(onlyA, tail));
+    };
+    return tails() ?? this.all(valuesOf(shared), valuesOf(partners.flatMap((position) => b.fields[position] ?? [])));
+  }
+
   /** Identifies an unknown region with the only one that has the same effect on the other side. */
   private matchRegion(effects: readonly Effect[], others: readonly Effect[]): boolean {
     return effects.some((effect) => {
@@ -161,6 +195,14 @@ class Unifier {
       return this.cx.store.unsolved(effect.region) !== undefined && !this.terms(effect.region, other.region);
     });
   }
+}
+
+function valuesOf(fields: readonly Labelled<Term>[]): Term[] {
+  return fields.map(({ value }) => value);
+}
+
+function extension(fields: readonly Labelled<Term>[], tail: Term | undefined): Term {
+  return fields.length === 0 && tail !== undefined ? tail : fieldRow(fields, tail);
 }
 
 function holds(condition: boolean): Outcome {
