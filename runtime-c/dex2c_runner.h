@@ -41,9 +41,11 @@ typedef struct {
 extern int dex_timespec_get(dex_instant *now, int base) dex_symbol("timespec_get");
 
 static inline double dex_seconds(void) {
+  static int64_t origin; /* a double that counted from 1970 would lose the nanoseconds */
   dex_instant now = {0, 0};
   dex_timespec_get(&now, 1);
-  return (double)(now.seconds % 1000000000) + 1e-9 * (double)now.nanoseconds;
+  if (origin == 0) origin = now.seconds;
+  return (double)(now.seconds - origin) + 1e-9 * (double)now.nanoseconds;
 }
 
 /* A benchmark runs once to warm up, and then for this many seconds. */

@@ -75,6 +75,14 @@ test("%ffi reaches a file in CFLAGS, and one that is missing is the program's er
   assert.match(stderr, /^error\[unbound-name\]: the linker finds no C function `triple`\n +--> a.dx:1:16/);
 });
 
+test("a C function that ends the program is not our bug", () => {
+  const { stderr } = project({ "a.dx": ":p unsafeIO do %ffi exit Unit 3\n" }).dex2c(["run", "a.dx"]);
+  assert.match(
+    stderr,
+    /^error\[runtime\]: the program ended unexpectedly, with status 3[\s\S]*`%ffi` may be the cause/,
+  );
+});
+
 test("%time times its block once, and %bench does the whole work on every run", () => {
   const text = `%time
 time = unsafeIO do

@@ -34,7 +34,7 @@ const MISTAKES = {
     [':p unsafeIO do %ffi puts Int «"text"»', "a C function cannot take `List Word8`", "`withCString`"],
     [":p unsafeIO do %ffi f «(Fin 2)»", "a C function cannot give `Fin 2`"],
     ["x = [4, 5]\n:p for i. x«[i]»", "expected `Fin 2`", "write `x.i` for `x[i]`"],
-    [":p min(1, 2) + «1.0»", "expected", "write `f x y` for `f(x, y)`"],
+    [":p mod«(1, 2)»", "expected", "write `f x y` for `f(x, y)`"],
     [":p 2.0 * «3»", "expected `Float32`, found `Int32`", "`IToF`"],
     [":p [4, 5].«0»", "expected `Fin 2`, found `Int32`", "`k@_`"],
     ["def f (u:rows=>Int) (v:cols=>Int) : Int = sum for i. u.i * v.«i»", "expected `cols`, found `rows`"],
@@ -194,6 +194,17 @@ test("errors that follow from a failed block are marked, and others are not", ()
     "consequent",
     "missing-instance",
   ]);
+});
+
+test("a mistake near what only resembles the later syntax is not blamed on it", () => {
+  for (const text of [
+    ":p sum[1, 2] + 1.0",
+    "def f (x:Int) : (Fin 3) -> Int = x +* )",
+    "def f (x:Int) = x",
+    ':p "x[i]" )',
+  ]) {
+    assert.not.match(JSON.stringify(check(text).blocks[0].diagnostic.notes), "later syntax");
+  }
 });
 
 test("an expression too deep for the stack is a diagnostic", () => {

@@ -39,3 +39,10 @@ export function runtimeFailure(diagnostic: Diagnostic, block: Span, message: str
     span: diagnostic.span.file.library ? block : diagnostic.span,
   };
 }
+
+/** A program that calls C of its own choice can crash or exit through no fault of ours. */
+export function blameForeign(blocks: readonly CheckedBlock[], diagnostic: Diagnostic): Diagnostic {
+  if (diagnostic.code !== "internal" || foreignCalls(blocks).length === 0) return diagnostic;
+  const notes = [...diagnostic.notes.slice(0, -1), { text: "a C function called with `%ffi` may be the cause" }];
+  return { ...diagnostic, code: "runtime", notes };
+}

@@ -7,7 +7,7 @@ import { SetupError } from "../support/setup-error.js";
 import type { Span } from "../support/source.js";
 import { EXTENSIONS } from "../support/target.js";
 import type { SourceBlock } from "../syntax/ast.js";
-import { missingFunction, runtimeFailure } from "./failures.js";
+import { blameForeign, missingFunction, runtimeFailure } from "./failures.js";
 import { type Exit, runSteps } from "./process.js";
 import { type BuildOptions, RejectedCode, withExecutable } from "./toolchain.js";
 
@@ -140,7 +140,7 @@ async function execute(compilation: Compilation, executable: string | undefined,
   const hasEnded = exit.signal !== undefined || exit.status !== undefined;
   const [interrupted, ...unreached] = hasEnded ? steps.slice(finished) : [];
   const isUnexplained = exit.signal !== undefined || (hasEnded && exit.status !== 0 && failures.size === 0);
-  if (interrupted !== undefined) failures.set(interrupted, abnormalEnd(interrupted.span, exit));
+  if (interrupted !== undefined) failures.set(interrupted, blameForeign(blocks, abnormalEnd(interrupted.span, exit)));
   const late =
     interrupted === undefined && isUnexplained ? abnormalEnd({ file: source, start: 0, end: 0 }, exit) : undefined;
 
@@ -189,7 +189,7 @@ function abnormalEnd(span: Span, { signal, status, stderr }: Exit): Diagnostic {
       span,
       message,
       stderr,
-      "unless an `unsafe...` function, a pointer or `%ffi` was misused, this is a bug in dex2c",
+      "unless an `unsafe...` function or a pointer was misused, this is a bug in dex2c",
     );
   }
   const notes = signal === "SIGKILL" ? [{ text: "the system does this when it runs out of memory" }] : [];

@@ -8,13 +8,23 @@ const LATER = "this looks like Dex's later syntax, and dex2c reads that of Febru
 
 const NAME = String.raw`\p{L}[\p{L}\p{N}_']*`;
 
+/** A `def` with no `:` before its result, once the contents of all brackets are gone. */
+const DEFINITION = new RegExp(String.raw`\bdef +(?:\S+ *(?:□ *)+->(?:[^:=]|=>)*|${NAME}□ *)=(?!>)`, "u");
+const DEFINITION_ADVICE = "write `def f (x:a) (y:b) : c = ...` for `def f(x:a, y:b) -> c = ...`";
+
+function withoutBrackets(code: string): string {
+  let [outline, depth] = ["", 0];
+  for (const character of code) {
+    if (character === "(" && depth++ === 0) outline += "□";
+    if (depth === 0) outline += character;
+    if (character === ")" && depth > 0) depth--;
+  }
+  return outline;
+}
+
 /** Each mark is sought in the block's code, without comments or the contents of literals. */
 const MARKS: readonly (readonly [RegExp, string])[] = (
   [
-    [
-      String.raw`\bdef +(${NAME}|\(\S+?\)) *\((?:[^=]|=>|given)*?\)\s*->\s*[^\s:(][^:]*=(?!>)|\bdef +${NAME}\((?:[^=]|=>)*?\)\s*(->|=(?!>))`,
-      "write `def f (x:a) (y:b) : c = ...` for `def f(x:a, y:b) -> c = ...`",
-    ],
     [String.raw`\bgiven *\(`, "write `(n:Type) ?->` for `given (n)`, or leave it out"],
     [
       String.raw`^struct\b`,
@@ -66,13 +76,15 @@ function codeOf({ file, start, end }: Span): string {
 
 export function withLaterSyntax(diagnostic: Diagnostic, block: Span): Diagnostic {
   const { code, span, notes } = diagnostic;
-  if (span.file !== block.file || !["syntax", "type-mismatch", "unbound-name"].includes(code)) return diagnostic;
-  // `f[1, 2]` and `f(x, y)` are also valid here, so after parsing only the line at fault is evidence.
-  const lineStart = span.file.text.lastIndexOf("\n", span.start) + 1;
-  const lineEnd = (span.file.text.indexOf("\n", span.start) + 1 || block.end + 1) - 1;
-  const text = codeOf(code === "syntax" ? block : { ...block, start: Math.max(lineStart, block.start), end: lineEnd });
+  if (span.file !== block.file || !["syntax", "type-mismatch"].includes(code)) return diagnostic;
+  // `f[1, 2]` and `f(x, y)` also parse here, so they are evidence only where the error starts in their brackets.
+  const before = span.file.text.slice(block.start, span.start + 1);
+  const opening = /[\p{L}\p{N}_']+[[(][^[\]()]*$/u.exec(before.slice(-200))?.[0];
+  const nearby = opening && codeOf({ ...block, start: span.start + 1 - opening.length }).replace(/([\])]).*/, "$1");
+  const text = (code === "syntax" ? codeOf(block) : nearby) ?? "";
   const advice = MARKS.filter(([mark]) => mark.test(text)).map(([, spelling]) => spelling);
+  if (DEFINITION.test(withoutBrackets(text))) advice.unshift(DEFINITION_ADVICE);
   if (advice.length === 0) return diagnostic;
   const kept = code === "syntax" ? [] : notes;
-  return { ...diagnostic, notes: [{ text: `${LATER}: ${advice.join("; ")}` }, ...kept] };
+  return { ...diagnostic, notes: [...[LATER, ...advice].map((line) => ({ text: line })), ...kept] };
 }
