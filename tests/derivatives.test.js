@@ -65,6 +65,7 @@ for (const [expression, code, message] of [
   ["grad (withLinearization sin \\x. (sin x, \\t. t * t)) y", "not-linear", "both factors"],
   ["grad (\\a. withLinearization (\\x. a * x) (\\x. (a * x, \\t. a * t)) y) y", "unsupported", "not its argument"],
   ["grad (\\(AsList _ t). sum t) (toList [y])", "unsupported", "not as its argument or result"],
+  ["grad (\\x:Float. unsafeIO do %ffi erff Float x) y", "unsupported", "erff has no derivative"],
   ["grad (\\f. f y) sin", "not-data", "Float32 -> Float32"],
 ]) {
   test(`${expression} is refused`, () => {

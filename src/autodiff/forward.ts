@@ -176,6 +176,10 @@ class Forward {
         });
       case "close":
         return b.emit({ ...expr, ref: ref(expr.ref) }, [type()]);
+      case "foreign":
+        throw new CompileError("unsupported", b.site ?? this.span, `the C function ${expr.fn.name} has no derivative`, [
+          { text: "give it one with `withLinearization`" },
+        ]);
       default:
         throw new Error(`an active ${expr.kind} reached forward mode`);
     }
