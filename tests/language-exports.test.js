@@ -18,6 +18,9 @@ ${lines(depth, (k) => `def f${k} (x:Float) : Float = f${k - 1} (f${k - 1} x + 1.
 ${lines(depth, (k) => `  f${k} = \\x:Float. f${k - 1} (f${k - 1} x + 1.0)`)}
   f${depth} y
 :export top top`,
+  stateful: (depth) => `def f0 (r:Ref h Float) : {State h} Unit = r := sin (get r)
+${lines(depth, (k) => `def f${k} (r:Ref h Float) : {State h} Unit =\n  f${k - 1} r\n  r := get r + 1.0\n  f${k - 1} r`)}
+:export top \\x:Float. yieldState x \\r. f${depth} r`,
   throwing: (depth) => `def f0 (x:Float) : {Except, IO} Float = if x < 0.0 then throw () else %ffi sqrtf Float x
 ${lines(depth, (k) => `def f${k} (x:Float) : {Except, IO} Float = f${k - 1} (f${k - 1} x + 1.0)`)}
 :export top f${depth}`,
@@ -85,11 +88,16 @@ def listed (x:Float) : Float =
 def local (x:Float) : Float =
   f = \\y:Float.${" x * y +".repeat(210)} 0.0
   f 1.0 + f x
-def slopes (x:Float) : Fin 4 => Float = [grad guarded x, grad guarded (-x), grad listed x, grad local x]
+@noinline
+def step (r:Ref h Float) (total:Ref g Float) : {State h, Accum g} Unit =
+  r := sq (get r)
+  total += get r
+def lent (x:Float) : Float = yieldAccum \\total. withState x \\r. for_ i:(Fin 2). step r total
+def slopes (x:Float) : Fin 5 => Float = [grad guarded x, grad guarded (-x), grad listed x, grad local x, grad lent x]
 :export slopes slopes
 `);
-  const calls = 'float d[4]; slopes(2, d); printf("%g %g %g %g", d[0], d[1], d[2], d[3]);';
-  assert.is(await printedByC(compiled, calls), "4 3 5 1050");
+  const calls = 'float d[5]; slopes(2, d); printf("%g %g %g %g %g", d[0], d[1], d[2], d[3], d[4]);';
+  assert.is(await printedByC(compiled, calls), "4 3 5 1050 36");
 }
 
 /** Counts the bytes that are allocated, which copying the list at each step would make quadratic. */
@@ -123,7 +131,7 @@ for (int k = 0; k < 4; k++) {
 concurrentTests(test, [
   ["records cross in the order of their labels, and have derivatives", records],
   ["exported code calls its host, and an exception is an error code", foreign],
-  ["derivatives pass through handlers, growing lists and local functions that are called", derivatives],
+  ["derivatives pass through handlers, growing lists and functions that are called", derivatives],
   ["lists are built in linear time", linearLists],
 ]);
 

@@ -3,49 +3,30 @@
 
 import type * as core from "../core/ir.js";
 import { rangeOf, scalarType, variable } from "../flat/atoms.js";
-import { blockEffects } from "../flat/effects.js";
-import type { Atom, Callee, Var } from "../flat/ir.js";
+import { blockEffects, changes } from "../flat/effects.js";
+import type { Atom, Var } from "../flat/ir.js";
 import { mapType } from "../flat/traverse.js";
 import { isFloat, SIZE_RANGE, within } from "../scalar/scalar.js";
 import { at, defined } from "../support/assert.js";
 import { hint } from "../support/hint.js";
-import { Context, type Module } from "./context.js";
+import { type Argument, lentReferences, receive, reclaim, send } from "./arguments.js";
+import { Context, type Module, type Specialisation } from "./context.js";
 import { apply, evaluate, evaluateGlobal } from "./evaluate.js";
 import { checkNotThrown, withoutThrows } from "./exceptions.js";
 import { leafTypes, leavesOrZeros, pack, unpack } from "./layout.js";
 import { arrowsOf } from "./outlining.js";
 import { mapAtoms } from "./substitute.js";
 import { leavesOf, resultType } from "./types.js";
-import { emptyEnv, scalar, type Value, type ValueOf } from "./value.js";
+import { emptyEnv, scalar, type Value } from "./value.js";
 
 type Signature = {
   /** The caller's atoms and the parameters that stand for them, sizes before their tables. */
   readonly args: Atom[];
   readonly parameters: Var[];
-  readonly values: readonly Value[];
+  readonly values: readonly Argument[];
 };
 
-/**
- * An argument that holds a list crosses as its leaves. One copy of the function then serves lists of every length,
- * and can append to them in place.
- */
-function sealLists(context: Context, global: core.Global, args: readonly Value[]): Value[] {
-  let type = evaluate(context, global.type, emptyEnv(false));
-  return args.map((arg) => {
-    const from = type.kind === "functionType" ? evaluate(context, type.term.binder.type, type.env) : undefined;
-    type = resultType(context, type, arg);
-    const hasList = from && leavesOf(context, from)?.some(({ scalar, rank }) => scalar === "box" && rank === 0);
-    return hasList && !context.isDifferentiable
-      ? { kind: "packed", type: from, leaves: pack(context, from, arg) }
-      : arg;
-  });
-}
-
-/** Any other `packed` value is a table. */
-const isSealed = (value: Value): value is ValueOf<"packed"> =>
-  value.kind === "packed" && (value.type.kind === "dataType" || value.type.kind === "pairType");
-
-function abstract(values: readonly Value[]): Signature {
+function abstract(values: readonly Argument[]): Signature {
   const [args, parameters]: [Atom[], Var[]] = [[], []];
   const known = new Map<Atom, Var>();
   function parameterFor(atom: Atom): Var {
@@ -66,9 +47,15 @@ function abstract(values: readonly Value[]): Signature {
     return known.get(atom) ?? (atom.kind === "literal" && !isFloat(atom.type.scalar) ? atom : parameterFor(atom));
   }
   const always = (atom: Atom): Atom => (atom.kind === "literal" ? parameterFor({ ...atom }) : generalise(atom));
-  const abstractValue = (value: Value): Value => {
-    if (isSealed(value)) return { ...value, type: mapAtoms(value.type, generalise), leaves: value.leaves.map(always) };
-    return value.kind === "scalar" ? scalar(always(value.atom)) : mapAtoms(value, generalise);
+  const abstractValue = (argument: Argument): Argument => {
+    if (argument.kind === "value") {
+      const { value } = argument;
+      return { ...argument, value: value.kind === "scalar" ? scalar(always(value.atom)) : mapAtoms(value, generalise) };
+    }
+    const type = mapAtoms(argument.type, generalise);
+    return argument.kind === "total"
+      ? { ...argument, type }
+      : { ...argument, type, leaves: argument.leaves.map(always) };
   };
   return { args, parameters, values: values.map(abstractValue) };
 }
@@ -113,21 +100,30 @@ function mayThrow(global: core.Global): boolean {
 export function applyOutlined(context: Context, global: core.Global, args: readonly Value[]): Value {
   if (args.length < arrowsOf(global).length) return { kind: "partialCall", global, args };
   const type = resultTypeOf(context, global, args);
-  if (!leavesOf(context, type)) return inline(context, global, args);
+  const sent = leavesOf(context, type) && send(context, global, args);
+  if (!sent) return inline(context, global, args);
   const { module } = context;
   const passed = defined(module.outlined.get(global), "outlined function");
-  const sealed = sealLists(context, global, args);
   for (;;) {
-    const signature = abstract([...sealed, ...[...passed].map((item) => evaluateGlobal(context, item))]);
+    const data = [...passed].map((item): Argument => ({ kind: "value", value: evaluateGlobal(context, item) }));
+    const signature = abstract([...sent, ...data]);
     const key = `${fingerprint(module, global, signature)} ${context.isDifferentiable}`;
-    const callee = module.specialisations.get(key) ?? specialise(context, global, signature, passed);
-    if (callee === undefined) continue;
-    module.specialisations.set(key, callee);
+    const specialisation = module.specialisations.get(key) ?? specialise(context, global, signature, passed);
+    if (specialisation === undefined) continue;
+    module.specialisations.set(key, specialisation);
+    const changed = lentReferences(sent, args).filter((_, k) => specialisation.changed[k]);
     const types = leafTypes(context, type);
-    const outputs = mayThrow(global) ? [...types, scalarType("bool")] : types;
-    const results = context.b.emit({ kind: "call", callee, args: signature.args }, outputs);
-    if (mayThrow(global)) checkNotThrown(context, at(results, types.length));
-    return unpack(context, type, results.slice(0, types.length));
+    const outputs = [
+      ...types,
+      ...(mayThrow(global) ? [scalarType("bool")] : []),
+      ...changed.flatMap((reference) => leafTypes(context, reference.type)),
+    ];
+    const results = [...context.b.emit({ kind: "call", callee: specialisation.callee, args: signature.args }, outputs)];
+    const leaves = results.splice(0, types.length);
+    const ok = mayThrow(global) ? results.shift() : undefined;
+    for (const reference of changed) reclaim(context, reference, results.splice(0, reference.places.length));
+    if (ok) checkNotThrown(context, ok);
+    return unpack(context, type, leaves);
   }
 }
 
@@ -140,14 +136,13 @@ function specialise(
   global: core.Global,
   signature: Signature,
   passed: Set<core.Global>,
-): Callee | undefined {
+): Specialisation | undefined {
   const context = new Context(module, global.span);
   context.isDifferentiable = isDifferentiable;
-  const args = signature.values
-    .slice(0, signature.values.length - passed.size)
-    .map((arg) => (isSealed(arg) ? unpack(context, arg.type, arg.leaves) : arg));
+  const values = signature.values.map((argument) => receive(context, argument));
+  const args = values.slice(0, values.length - passed.size);
   [...passed].forEach((item, k) => {
-    context.globals.set(item, at(signature.values, args.length + k));
+    context.globals.set(item, at(values, args.length + k));
   });
   const type = resultTypeOf(context, global, args);
   const types = leafTypes(context, type);
@@ -156,9 +151,17 @@ function specialise(
   const results = mayThrow(global) ? withoutThrows(context, context.b.block([], build), types) : build();
   for (const item of context.computedGlobals) passed.add(item);
   if (context.computedGlobals.size > 0) return undefined;
-  const body = { bindings: context.b.root.bindings, results };
+  const { bindings } = context.b.root;
+  const lent = lentReferences(signature.values, args);
+  const changed = lent.map(({ places }) =>
+    places.some(({ root }) => bindings.some((binding) => changes(binding, root))),
+  );
+  const finals = lent.map(({ places }) =>
+    places.map(({ root }) => context.b.emitOne({ kind: "close", ref: root }, root.type)),
+  );
+  const body = { bindings, results: [...results, ...finals.filter((_, k) => changed[k]).flat()] };
   const { fails, visible } = blockEffects(body);
   const callee = { name: global.name, fails, visible };
   module.callees.push({ role: { kind: "callee", callee }, parameters: signature.parameters, body, span: global.span });
-  return callee;
+  return { callee, changed };
 }

@@ -8,6 +8,9 @@ import type { Span } from "../support/source.js";
 import type { Lifted } from "./outlining.js";
 import type { Value } from "./value.js";
 
+/** `changed` says which of the references that it is lent it gives back. */
+export type Specialisation = { readonly callee: Callee; readonly changed: readonly boolean[] };
+
 /** What the functions of one C file share. */
 export type Module = {
   /** Only a main program may print of its own accord. */
@@ -17,7 +20,7 @@ export type Module = {
   readonly outlined: ReadonlyMap<core.Global, Set<core.Global>>;
   /** The local functions among them, by their lambdas. */
   readonly lifted: ReadonlyMap<core.Term, Lifted>;
-  readonly specialisations: Map<string, Callee>;
+  readonly specialisations: Map<string, Specialisation>;
   readonly identities: Map<unknown, number>;
   /** Each comes after those that it calls. */
   readonly callees: Procedure[];

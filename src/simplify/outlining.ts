@@ -5,7 +5,7 @@ import { forEachChild, freeVariables } from "../core/traverse.js";
 /** Counts calls, loops and branches; about twenty lines of arithmetic. */
 const INLINE_LIMIT = 80;
 
-/** A local function more often gains from being fused with the loops around it. */
+/** A local function, or one that uses references, more often gains from being fused with the loops around it. */
 const LOCAL_INLINE_LIMIT = 400;
 
 /** Operations on lists are large, and do not fuse. */
@@ -32,7 +32,7 @@ export function needsNoHandler({ effects }: core.Pi): boolean {
 
 function mayOutline(global: core.Global): boolean {
   const arrows = arrowsOf(global);
-  return arrows.length > 0 && arrows.every(needsNoHandler);
+  return arrows.length > 0 && arrows.every(({ effects }) => !effects.tail);
 }
 
 function givesList(type: core.Term): boolean {
@@ -40,6 +40,11 @@ function givesList(type: core.Term): boolean {
   if (type.kind !== "dataType") return false;
   const fields = type.definition.constructors.flatMap((each) => each.fields);
   return type.definition.name === "List" || fields.some((field) => givesList(field.type));
+}
+
+function limitFor(global: core.Global): number {
+  if (!arrowsOf(global).every(needsNoHandler)) return LOCAL_INLINE_LIMIT;
+  return givesList(global.type) ? LIST_INLINE_LIMIT : INLINE_LIMIT;
 }
 
 /** Nothing reads the types of the added parameters, so they are left as `Type`. */
@@ -130,7 +135,7 @@ export function chooseOutlined(roots: readonly core.Term[]): {
 
   for (const global of globals) {
     const size = global.span.file.library ? 0 : sizeOf(global.value);
-    const isLarge = size > (givesList(global.type) ? LIST_INLINE_LIMIT : INLINE_LIMIT) && (uses.get(global) ?? 0) > 1;
+    const isLarge = size > limitFor(global) && (uses.get(global) ?? 0) > 1;
     if (mayOutline(global) && (global.noinline || isLarge)) outlined.push(global);
     else if (global.value.kind === "lambda") inlinedSizes.set(global, size);
   }

@@ -23,7 +23,7 @@ function handle(context: Context, reference: Reference, action: Value): Value {
   return pair(result, unpack(context, reference.type, leaves));
 }
 
-function open(context: Context, initial: Atom, op?: ReductionOp): Place {
+export function open(context: Context, initial: Atom, op?: ReductionOp): Place {
   return { root: context.b.emitOne({ kind: "open", initial }, initial.type), path: [], op };
 }
 

@@ -2,10 +2,10 @@ import type * as core from "../core/ir.js";
 import type { Atom } from "../flat/ir.js";
 import { mapPath } from "../flat/traverse.js";
 import { unreachable } from "../support/assert.js";
-import { type Bound, type Env, lookUp, type TypedLeaves, usedVariables, type Value } from "./value.js";
+import { type Bound, type Env, lookUp, type Reference, type TypedLeaves, usedVariables, type Value } from "./value.js";
 
-/** Replaces the atoms in a value. Closures keep only the variables that they use. */
-export function mapAtoms(root: Value, atom: (atom: Atom) => Atom): Value {
+/** Replaces the atoms in a value. Closures keep only the variables that they use. The references on the way are collected. */
+export function mapAtoms(root: Value, atom: (atom: Atom) => Atom, references: Reference[] = []): Value {
   // Values share parts, and would otherwise unfold exponentially.
   const done = new Map<Value, Value>();
 
@@ -61,9 +61,10 @@ export function mapAtoms(root: Value, atom: (atom: Atom) => Atom): Value {
           carrier: atom(part.carrier),
           shape: part.shape?.map(free),
         }));
-        return { ...value, set: map(value.set), row: value.row && mapAtoms(value.row, free), captured };
+        return { ...value, set: map(value.set), row: value.row && mapAtoms(value.row, free, references), captured };
       }
       case "reference": {
+        references.push(value);
         // A root is never moved: the types keep every use of it inside its handler.
         const places = value.places.map((place) => ({ ...place, path: mapPath(place.path, atom) }));
         return { ...value, type: map(value.type), places };
@@ -101,4 +102,10 @@ export function atomsOf(value: Value): Atom[] {
     return atom;
   });
   return [...found];
+}
+
+export function referencesIn(value: Value): Reference[] {
+  const found: Reference[] = [];
+  mapAtoms(value, (atom) => atom, found);
+  return found;
 }
