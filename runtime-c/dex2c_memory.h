@@ -8,6 +8,20 @@
 
 #include "dex2c_core.h"
 
+/* To supply the allocator, define these as the names of two thread-safe C functions that act like malloc and free. */
+#if defined(DEX2C_MALLOC) != defined(DEX2C_FREE)
+#error "Define both DEX2C_MALLOC and DEX2C_FREE, or neither"
+#elif !defined(DEX2C_MALLOC)
+#define DEX2C_MALLOC malloc
+#define DEX2C_FREE free
+#elif defined(__cplusplus)
+extern "C" void *DEX2C_MALLOC(size_t size);
+extern "C" void DEX2C_FREE(void *memory);
+#else
+void *DEX2C_MALLOC(size_t size);
+void DEX2C_FREE(void *memory);
+#endif
+
 typedef struct {
   struct dex_block *first;
   int busy; /* a thread is changing the list */
@@ -15,7 +29,7 @@ typedef struct {
 
 /* The header of an allocation, just before its data. */
 typedef struct dex_block {
-  void *memory; /* what malloc gave */
+  void *memory; /* what the allocator gave */
   dex_heap *heap;
   struct dex_block *next, **link; /* link is the pointer that leads here */
   int64_t count;
@@ -70,7 +84,7 @@ static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   if (!dex_is_size(count) || (uint64_t)count > (PTRDIFF_MAX - sizeof(dex_block) - 64) / width) return NULL;
   /* Anything long enough for vectors starts on a cache line. */
   const size_t bytes = (size_t)count * width, slack = bytes < 256 ? 0 : 63;
-  char *memory = (char *)malloc(sizeof(dex_block) + slack + bytes);
+  char *memory = (char *)DEX2C_MALLOC(sizeof(dex_block) + slack + bytes);
   if (!memory) return NULL;
   dex_block *block = (dex_block *)(void *)(memory + ((0 - ((uintptr_t)memory + sizeof(dex_block))) & slack));
   block->memory = memory;
@@ -116,7 +130,7 @@ static void dex_release(void *data) {
   if (block->next) block->next->link = block->link;
   dex_unlock(block->heap);
   dex_drop_mirror(block);
-  free(block->memory);
+  DEX2C_FREE(block->memory);
 }
 
 /* Frees all that is still allocated, and passes the error code on. */
@@ -125,7 +139,7 @@ static inline int dex_abandon(dex_heap *heap, int error) {
     dex_block *block = heap->first;
     heap->first = block->next;
     dex_drop_mirror(block);
-    free(block->memory);
+    DEX2C_FREE(block->memory);
   }
   return error;
 }

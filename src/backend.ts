@@ -39,6 +39,8 @@ export type BackendOptions = {
   readonly purpose: "library" | "run";
   /** C unless given. */
   readonly target?: Target;
+  /** Tie each line of code to the source with `#line`, for debuggers. */
+  readonly lineDirectives?: boolean;
   /** Check the IR after every pass. */
   readonly verify?: boolean;
   /** How many operations are worth threads. Tests lower it, to run small programs in parallel. */
@@ -139,7 +141,7 @@ class Translation {
   /** CUDA schedules the whole file at once, since where a table lives depends on every function that sees it. */
   print(errorFunction: string): PrintedUnit {
     const { source, target = "c", verify = false } = this.options;
-    const file = new CFile(basename(source.name), this.possibleFailures);
+    const file = new CFile(basename(source.name), this.possibleFailures, this.options.lineDirectives);
     if (target === "c") return printCUnit(this.functions, file, errorFunction);
     const { functions, reports } = scheduleForCuda(this.lowered, this.shapes, verify);
     this.functions = functions.map((fn) => this.stage("scheduled", IMPERATIVE, fn));

@@ -8,7 +8,7 @@ import type { Target } from "./support/target.js";
 import type { CheckedBlock } from "./types/check.js";
 
 export type CompileOptions = CheckOptions &
-  Partial<Pick<BackendOptions, "purpose" | "target" | "dump" | "threadThreshold">>;
+  Partial<Pick<BackendOptions, "purpose" | "target" | "lineDirectives" | "dump" | "threadThreshold">>;
 
 export type Compilation = {
   readonly source: SourceFile;
@@ -34,11 +34,20 @@ export function compileSource(source: SourceFile, options: CompileOptions = {}):
 }
 
 function translate(source: SourceFile, options: CompileOptions): Omit<Compilation, "seconds"> {
-  const { purpose = "library", target = "c", verify, dump, threadThreshold } = options;
+  const { purpose = "library", target = "c", lineDirectives, verify, dump, threadThreshold } = options;
   const stem = path.parse(source.name).name;
   const checked = checkSource(source, options);
   try {
-    const generated = generate(programOf(checked), { source, stem, purpose, target, verify, dump, threadThreshold });
+    const generated = generate(programOf(checked), {
+      source,
+      stem,
+      purpose,
+      target,
+      lineDirectives,
+      verify,
+      dump,
+      threadThreshold,
+    });
     const blocks = checked.map((block) => {
       const diagnostic = block.unit && generated.failures.get(block.unit);
       return diagnostic === undefined ? block : { ...block, diagnostic };

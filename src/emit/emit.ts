@@ -10,6 +10,7 @@ import { EXTENSIONS, type Target } from "../support/target.js";
 import type { CFile, Convention, ErrorCode } from "./file.js";
 import { linkedNames } from "./foreign.js";
 import { identifier } from "./names.js";
+import { OWN_LINES, spreadDirectives } from "./origins.js";
 import { runtimeFor } from "./runtime.js";
 import { declaration, mayFail, needsHeap, StatementPrinter } from "./statements.js";
 import { render } from "./templates.js";
@@ -137,9 +138,10 @@ export function printCUnit(functions: readonly Procedure[], file: CFile, errorFu
 function printSource(stem: string, unit: Unit, firstInclude: string[], steps?: readonly string[]): Emitted {
   const { target, file, printed, errorFunction } = unit;
   const globals = [...file.foreign.declarations, ...unit.globals];
-  const functions = printed.map(({ text }) => text);
+  const functions = printed.map(({ text }) => (file.hasLineDirectives ? `${text}\n${OWN_LINES}` : text));
   const runner = target === "cuda" ? "dex_run_on_gpu" : "dex_run";
-  const code = [...functions, ...globals, steps ? runner : ""].join("\n");
+  // Comments and directives quote the user, whose words call for no header.
+  const code = [...functions, ...globals, steps ? runner : ""].join("\n").replace(/^ *(\/\*|\* |#line ).*/gm, "");
   const runtime = runtimeFor(code, target);
   const usesMaths =
     /\b(NAN|INFINITY)\b|\b(?!dex_|if\b|for\b|while\b|sizeof\b)(exp|log|sqrt|lgamma|floor|ceil|round|a?sin|a?cos|a?tan|pow|copysign)\w*\(/.test(
@@ -162,7 +164,9 @@ function printSource(stem: string, unit: Unit, firstInclude: string[], steps?: r
     errorFunction,
     steps,
   });
-  return { files: [{ name: stem + EXTENSIONS[target], text: `${text}\n` }, ...runtime.files], errors };
+  const name = stem + EXTENSIONS[target];
+  const whole = file.hasLineDirectives ? spreadDirectives(text, name) : text;
+  return { files: [{ name, text: `${whole}\n` }, ...runtime.files], errors };
 }
 
 export const prefixOf = (stem: string): string => identifier(stem, "module");

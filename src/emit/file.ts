@@ -6,7 +6,8 @@ import { defined } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
 import { positionOf } from "../support/source.js";
 import { ForeignFunctions } from "./foreign.js";
-import { NameScope } from "./names.js";
+import { identifier, NameScope } from "./names.js";
+import { definitionAround } from "./origins.js";
 
 export type ErrorCode = {
   readonly name: string;
@@ -41,6 +42,7 @@ export class CFile {
   constructor(
     readonly sourceName: string,
     failures: readonly Failure[],
+    readonly hasLineDirectives = false,
   ) {
     for (const failure of failures) this.identify(failure);
   }
@@ -56,8 +58,10 @@ export class CFile {
 
   errorName(failure: Failure): string {
     const { key, place, line, code } = this.identify(failure);
+    const where = (name = definitionAround(failure.span)): string =>
+      name === undefined ? `AT_LINE_${line}` : `IN_${identifier(name, "function").toUpperCase()}`;
     const error = this.errors.get(key) ?? {
-      name: this.names.fresh(`${ERROR_NAMES[failure.kind]}_AT_LINE_${line}`),
+      name: this.names.fresh(`${ERROR_NAMES[failure.kind]}_${where()}`),
       code,
       place,
       failure,

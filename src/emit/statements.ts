@@ -13,6 +13,7 @@ import { NameSource } from "../support/hint.js";
 import { ExpressionPrinter, wraps } from "./expressions.js";
 import type { CFile } from "./file.js";
 import { NameScope } from "./names.js";
+import { excerptOf, lineDirective } from "./origins.js";
 import { render } from "./templates.js";
 import { C_TYPES, cString } from "./text.js";
 
@@ -62,6 +63,7 @@ export class StatementPrinter {
   protected readonly labels = new NameScope(new NameScope());
   private scope: NameScope;
   protected hasHeap = false;
+  private lastExcerpt: string | undefined;
 
   /** An exported function `ownsHeap`, and must free it on failure; any other uses its caller's. */
   constructor(
@@ -101,10 +103,12 @@ export class StatementPrinter {
 
   private sequence(statements: readonly Statement[], region: Region | undefined): string[] {
     return statements.flatMap((statement, position) => {
+      const origin = (statement.kind === "for" && statement.span) || statement.origin;
+      const directive = this.file.hasLineDirectives && origin && !origin.file.library ? [lineDirective(origin)] : [];
       // Memory that is only handed to a pointer needs no name of its own.
       if (statement.kind === "allocate")
-        return this.allocate(statement, region, receiverOf(statement, statements[position + 1]));
-      return receiverOf(statements[position - 1], statement) ? [] : this.statement(statement, region);
+        return [...directive, this.allocate(statement, region, receiverOf(statement, statements[position + 1]))];
+      return receiverOf(statements[position - 1], statement) ? [] : [...directive, this.statement(statement, region)];
     });
   }
 
@@ -286,6 +290,10 @@ export class StatementPrinter {
   /** `jump.label` is set while the body is printed, if something in it leaves that way. */
   protected loop(loop: For, region: Region | undefined, jump: { label?: string } = {}, status?: string): string {
     const pragma = this.directive(loop, status);
+    // A line is shown once for all the loops in it.
+    const excerpt = loop.span && !loop.span.file.library ? excerptOf(loop.span) : this.lastExcerpt;
+    const source = excerpt === this.lastExcerpt ? undefined : excerpt;
+    this.lastExcerpt = excerpt;
     return this.nested(() => {
       const head = this.head(loop);
       const isCollapsed = region !== undefined && region.depth < 0;
@@ -302,7 +310,7 @@ export class StatementPrinter {
       const guarded =
         label !== undefined &&
         afterJump.some((item) => item.kind === "call" || (item.kind !== "for" && declaredBy(item)));
-      return render("loop", { note: loop.note, pragma, head, body, label, guarded });
+      return render("loop", { source, note: loop.note, pragma, head, body, label, guarded });
     });
   }
 

@@ -95,7 +95,10 @@ export type For = {
   readonly span?: Span | undefined;
 };
 
-export type Statement =
+/** `origin` is the user's code that it comes from. */
+export type Statement = Action & { readonly origin?: Span | undefined };
+
+type Action =
   | For
   /** The variable is never assigned. */
   | { readonly kind: "define"; readonly variable: Variable; readonly value: Expr }

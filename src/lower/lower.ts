@@ -52,10 +52,15 @@ function homesFor(l: Lowering, destinations: readonly (Destination | undefined)[
 /** Emits the block's code. A result without a destination is a plain scalar, which the caller reads afterwards. */
 export function lowerBlock(l: Lowering, block: flat.Block, destinations: readonly (Destination | undefined)[]): void {
   const homes = homesFor(l, destinations);
-  for (const binding of block.bindings) lowerBinding(l, binding, homes);
+  const around = l.site;
+  for (const binding of block.bindings) {
+    l.site = binding.span ?? l.site;
+    lowerBinding(l, binding, homes);
+  }
   for (const [result, destination] of zip(block.results, destinations)) {
     if (destination) l.store(destination, l.locate(result), result.type);
   }
+  l.site = around;
 }
 
 function isExact(op: ScalarOp, args: readonly flat.Atom[], scalar: Scalar): boolean {

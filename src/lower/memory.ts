@@ -1,10 +1,12 @@
 // Where flat values live, and the statements that allocate and fill such places.
+
 import { isSmall, isTable, typeAt } from "../flat/atoms.js";
 import type * as flat from "../flat/ir.js";
 import { countOf, index, newVariable, plus, pointerTo, read, sameExpr, times } from "../imp/build.js";
 import type { Expr, Place, Statement, Variable } from "../imp/ir.js";
 import { assert, at, defined } from "../support/assert.js";
 import { type Hint, hint } from "../support/hint.js";
+import type { Span } from "../support/source.js";
 import type { Plan } from "./plan.js";
 
 /** A table that starts `row` of its own lengths after `base`. That form keeps offsets as `(i * m + j) * p + k`. */
@@ -47,8 +49,11 @@ export class Lowering {
     readonly globals: Globals,
   ) {}
 
+  /** The user's code that new statements come from. */
+  site: Span | undefined;
+
   emit(statement: Statement): void {
-    this.statements.push(statement);
+    this.statements.push({ origin: this.site, ...statement });
   }
 
   /** The statements that `build` emits, followed by the release of what it allocated. */

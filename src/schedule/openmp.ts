@@ -119,7 +119,7 @@ export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
   const isRow = (loop: For): boolean =>
     isVectorisable(loop) && integerOf(loop.start) === 0n && variablesIn(loop.end).some((used) => counters.has(used));
   const scheduleAll = (statements: readonly Statement[]): Statement[] =>
-    statements.flatMap((statement) => {
+    statements.flatMap((statement): Statement[] => {
       if (statement.kind !== "for") return [mapBodies(statement, scheduleAll)];
       const threaded =
         statement.accumulators && !isRow(statement)
