@@ -87,11 +87,12 @@ class Translation {
     const roots = outcomes.flatMap((outcome) => (outcome.kind === "function" ? [outcome.fn] : []));
     this.possibleFailures = [...roots, ...callees].flatMap(failuresOf);
     for (const fn of callees) if (fn.role.kind === "callee") this.waiting.set(fn.role.callee, fn);
+    const procedures = new Map(this.waiting);
     for (const outcome of outcomes) {
       if (outcome.kind === "failure") failures.set(outcome.unit, outcome.diagnostic);
       if (outcome.kind !== "function") continue;
       try {
-        this.translate(outcome.fn);
+        this.translate(withFailures(outcome.fn, procedures));
         this.units.push(outcome.unit);
       } catch (thrown) {
         failures.set(outcome.unit, diagnosticOf(thrown, outcome.fn.span));
@@ -153,6 +154,20 @@ class Translation {
 function failuresOf({ body, span }: flat.Procedure): Failure[] {
   const checks = allBindings(body.bindings).flatMap(({ expr }) => (expr.kind === "check" ? [expr.failure] : []));
   return [...checks, outOfMemoryIn(span)];
+}
+
+/** Tells an export's header how it may fail. No pass has run yet, so all targets say the same. */
+function withFailures(fn: flat.Procedure, procedures: ReadonlyMap<flat.Callee, flat.Procedure>): flat.Procedure {
+  if (fn.role.kind !== "export") return fn;
+  const reached = new Set([fn]);
+  for (const { body } of reached) {
+    for (const { expr } of allBindings(body.bindings)) {
+      const callee = expr.kind === "call" && procedures.get(expr.callee);
+      if (callee) reached.add(callee);
+    }
+  }
+  const failures = new Set([...reached].flatMap(failuresOf).map(({ kind }) => kind));
+  return { ...fn, role: { ...fn.role, failures } };
 }
 
 function checkName({ role, span }: flat.Procedure): void {

@@ -44,7 +44,7 @@ test("a file without :export exports what it can, and says why not the rest", ()
 def same (x:a) : a = x
 def at1 (f:Float -> Float) : Float = f 1.0
 def bump (r:Ref h Int) : {State h} Unit = r := 1
-def positive (x:n=>Float) : List Float = filter (\\v. v > 0.0) x
+def length' (AsList count _:List Float) : Int = count
 Size = 3
 `,
     { name: "my-file.dx" },
@@ -56,7 +56,7 @@ Size = 3
       "same: it is polymorphic in a, which is not an index set",
       "at1: it takes or gives something that is not data, such as a function",
       "bump: it has effects",
-      "positive: the size of a List depends on the data",
+      "length': the size of a List depends on the data",
     ],
   );
 });

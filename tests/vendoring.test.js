@@ -1,10 +1,12 @@
 // What the maintainer of a host program relies on.
+
 import { readFileSync } from "node:fs";
 import { execa } from "execa";
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
 import { concurrentTests } from "./support/concurrent.js";
 import { inFolder, library, printedByC } from "./support/library.js";
+import { MACHINE_NAMES, targetOf } from "./support/machines.js";
 
 const test = suite("vendoring");
 
@@ -28,6 +30,16 @@ test("the output does not depend on where the source is", () => {
     library(kernel("gmm_grad"), { name, lineDirectives: true }),
   );
   assert.equal(there.files, here.files);
+});
+
+test("the header gives the shape of each component, and the failures of what the function calls", () => {
+  const { header } = library(`@noinline
+def share (a:Int) (b:Int) : Int = idiv a b
+def f (x:n=>Fin 2=>(Int & Int)) : n=>Int = for i. sum for j. uncurry share x.i.j
+:export f f
+`);
+  assert.match(header, /x_2 +\[n\]\[2\], component 2 of/);
+  assert.match(header, "May fail with: bad size, division by zero, out of memory.");
 });
 
 test("only the runtime that is used is written, whatever the comments say", () => {
@@ -169,7 +181,26 @@ async function stepThroughSource() {
   assert.ok(linesOf("a b.c").some((line) => code[line - 1].includes("switch (code)")));
 }
 
+async function takeLists(machine) {
+  const source = `def f (x:n=>Float) : (List (n & Float) & Float) = (filter (\\(_, v). v > 0.0) (for i. (i, x.i)), sum x)\n:export f f\n`;
+  const statements = `const float x[] = {1, -2, 3, 4};
+for (int capacity = 0; capacity <= 4; capacity += 2) {
+  int32_t length;
+  int64_t at[] = {9, 9, 9, 9};
+  float kept[] = {9, 9, 9, 9}, total;
+  if (f(4, x, capacity, &length, at, kept, &total)) abort();
+  printf("%d %g:", length, total);
+  for (int i = 0; i < 4; i++) printf(" %d=%g", (int)at[i], kept[i]);
+  puts("");
+}`;
+  assert.is(
+    await printedByC(library(source, { target: targetOf(machine) }), statements, { machine, threads: [2] }),
+    "3 6: 9=9 9=9 9=9 9=9\n3 6: 0=1 2=3 9=9 9=9\n3 6: 0=1 2=3 3=4 0=0",
+  );
+}
+
 concurrentTests(test, [
+  ...MACHINE_NAMES.map((machine) => [`a list gives its length, and what fits (${machine})`, () => takeLists(machine)]),
   ["the code is clean under strict warnings in C and C++, with and without OpenMP", checkWarnings],
   ["the host's allocator may fail at any point, and nothing leaks", failEachAllocation],
   ["the host may call from its own parallel region", callFromParallelRegion],

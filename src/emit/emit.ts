@@ -4,7 +4,7 @@ import type { Role } from "../flat/ir.js";
 import type { Procedure, Variable } from "../imp/ir.js";
 import { allStatements, mentionsIn } from "../imp/traverse.js";
 import { zip } from "../support/assert.js";
-import { outOfMemoryIn } from "../support/failure.js";
+import { type Failure, outOfMemoryIn } from "../support/failure.js";
 import { positionOf } from "../support/source.js";
 import { EXTENSIONS, type Target } from "../support/target.js";
 import type { CFile, Convention, ErrorCode } from "./file.js";
@@ -49,6 +49,16 @@ export function unusedPorts(fn: Procedure): Variable[] {
   return [...fn.parameters, ...fn.results].filter((port) => !used.has(port));
 }
 
+const FAILURES: Record<Failure["kind"], string> = {
+  size: "bad size",
+  index: "bad index",
+  division: "division by zero",
+  case: "no match",
+  raised: "`error` in the source",
+  dependency: "a failed definition",
+  memory: "out of memory",
+};
+
 export function documentationOf(
   role: Extract<Role, { kind: "export" }>,
   names: readonly string[],
@@ -58,7 +68,10 @@ export function documentationOf(
   const ports = zip(names, [...role.parameters, ...role.results]).map(
     ([item, port]) => `${item.padEnd(width)}  ${commentText(port.description)}`,
   );
-  return { title: commentText(`${role.name} : ${role.type}`), ports, prototype };
+  const failures = Object.entries(FAILURES)
+    .flatMap(([kind, text]) => (role.failures?.has(kind as Failure["kind"]) ? [text] : []))
+    .join(", ");
+  return { title: commentText(`${role.name} : ${role.type}`), ports, failures, prototype };
 }
 
 function printFunction(fn: Procedure, { name, fails, usesHeap }: Convention, file: CFile): PrintedFunction {

@@ -163,6 +163,7 @@ export type Role =
       readonly type: string;
       readonly parameters: readonly Port[];
       readonly results: readonly Port[];
+      readonly failures?: ReadonlySet<Failure["kind"]>;
     }
   | { readonly kind: "callee"; readonly callee: Callee }
   /** One source block of a main program. */

@@ -3,15 +3,16 @@
 import type * as core from "../core/ir.js";
 import { printType } from "../core/print.js";
 import { forEachChild } from "../core/traverse.js";
-import { indexLiteral, isTable, ONE, pointerTo, scalarType, TRUE, variable } from "../flat/atoms.js";
+import { indexLiteral, integerOf, isTable, ONE, pointerTo, scalarType, TRUE, variable } from "../flat/atoms.js";
 import type { Atom, Port, Procedure, Type, Var } from "../flat/ir.js";
 import { INT_MAX, SIZE_RANGE } from "../scalar/scalar.js";
-import { defined } from "../support/assert.js";
+import { at, defined } from "../support/assert.js";
 import { hint, NameSource } from "../support/hint.js";
 import { fromC, noSignature, toC, typeInC } from "./boundary.js";
 import { Context, type Module } from "./context.js";
 import { apply, evaluate } from "./evaluate.js";
 import { leafTypes, leavesOrZeros, pack, unpack } from "./layout.js";
+import { givesList, typeWithCapacity, valueWithCapacity } from "./list-results.js";
 import { needsNoHandler } from "./outlining.js";
 import { resultType } from "./types.js";
 import { emptyEnv, expect, scalar, type Value } from "./value.js";
@@ -73,6 +74,16 @@ class Signature {
     this.add(parameter, description);
     this.noteTable(type);
     return known ? parameter : this.context.b.unbox(parameter, type);
+  }
+
+  /** One of several leaves gets its shape too, which the Dex type no longer shows at a glance. */
+  describe(type: core.Term, leaf: number, leaves: readonly Type[]): string {
+    if (leaves.length === 1) return printType(type);
+    const sizes = at(leaves, leaf).shape.map((size) =>
+      size.kind === "var" && this.parameters.includes(size) ? size.hint.text : integerOf(size),
+    );
+    const shape = sizes.includes(undefined) ? "" : sizes.map((size) => `[${size}]`).join("");
+    return `${shape && `${shape}, `}component ${leaf + 1} of ${printType(type)}`;
   }
 
   noteTable(type: Type): void {
@@ -143,7 +154,7 @@ export function simplifyExport(module: Module, declaration: Export): Procedure {
       const passed = typeInC(context, argType);
       const types = leafTypes(context, passed);
       const leaves = types.map((leaf, k) =>
-        signature.addLeaf(leaf, name, describe(pi.binder.type, k, types.length), types.length === 1),
+        signature.addLeaf(leaf, name, signature.describe(pi.binder.type, k, types), types.length === 1),
       );
       arg = fromC(context, argType, unpack(context, passed, leaves), name || "an argument");
     }
@@ -151,20 +162,31 @@ export function simplifyExport(module: Module, declaration: Export): Procedure {
     return arg;
   });
 
-  const returned = typeInC(context, type);
+  const capacity =
+    givesList(context, type) && variable(scalarType("index"), hint("capacity", NameSource.binding), SIZE_RANGE);
+  if (capacity) {
+    signature.add(capacity, "room for each list: its true length is returned, and the rest is cut off or zero");
+    signature.checkSizes([capacity]);
+  }
+  const sized = capacity ? typeWithCapacity(context, type, capacity) : type;
+  const returned = typeInC(context, sized);
   const types = leafTypes(context, returned);
   for (const leaf of types) signature.noteTable(leaf);
   signature.checkTables();
   const results = leavesOrZeros(context, types, () => {
     const value = args.reduce((head, arg) => apply(context, head, arg), evaluateRoot(context, declaration.value));
-    return pack(context, returned, toC(context, type, value));
+    return pack(
+      context,
+      returned,
+      toC(context, sized, capacity ? valueWithCapacity(context, type, value, capacity) : value),
+    );
   });
   const role = {
     kind: "export",
     name: declaration.name,
     type: printType(explicitPart(declaration.type)),
     parameters: signature.ports,
-    results: types.map((_, k) => ({ description: describe(result, k, types.length) })),
+    results: types.map((_, k) => ({ description: signature.describe(result, k, types) })),
   } as const;
   return {
     role,
@@ -172,10 +194,6 @@ export function simplifyExport(module: Module, declaration: Export): Procedure {
     body: { bindings: b.root.bindings, results },
     span: declaration.span,
   };
-}
-
-function describe(type: core.Term, leaf: number, leaves: number): string {
-  return leaves === 1 ? printType(type) : `component ${leaf + 1} of ${printType(type)}`;
 }
 
 function explicitPart(type: core.Term): core.Term {
