@@ -1,12 +1,14 @@
 // The transpose of a contraction is three loops that add into tables, each indexed by two of them:
 //   for i j. for k. dx[i][k] += c * y[k][j]; dy[k][j] += c * x[i][k]
 // Each such update becomes a contraction of its own, summing over the index that its table lacks, ready for tiling.
-import { alwaysInBounds, isTable, literal, rangeOf, tableType, variable } from "../flat/atoms.js";
+
+import { alwaysInBounds, indexLiteral, isTable, literal, rangeOf, tableType, variable } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
 import { effectsOf } from "../flat/effects.js";
 import type { Atom, Binding, Expr, For, Procedure, Var } from "../flat/ir.js";
-import { freeVars, mapPath, rewriteBindings } from "../flat/traverse.js";
+import { alias, freeVars, mapPath, rewriteBindings } from "../flat/traverse.js";
 import { Rebuilder } from "../optimise/rebuild.js";
+import { isMaths } from "../scalar/scalar.js";
 import { at, zip } from "../support/assert.js";
 import { hint, improveHint } from "../support/hint.js";
 import { isCommutative, isSimple, SHORT } from "./shapes.js";
@@ -33,7 +35,7 @@ function updatesOf(loop: For, indices: readonly Var[], outer: Binding): Update[]
 function separate(binding: Binding): Binding[] | undefined {
   const first = binding.expr;
   const middle = first.kind === "for" ? first.body.bindings.at(-1) : undefined;
-  if (first.kind !== "for" || middle?.expr.kind !== "for" || !isCommutative(binding)) return undefined;
+  if (first.kind !== "for" || middle?.expr.kind !== "for" || first.note || !isCommutative(binding)) return undefined;
   const second = middle.expr;
   const isOuter = (atom: Atom): boolean => atom.kind !== "var" || freeVars(binding).has(atom);
   const isLong = ({ size }: For): boolean => isOuter(size) && rangeOf(size).high >= SHORT;
@@ -63,9 +65,40 @@ function separate(binding: Binding): Binding[] | undefined {
     const b = new Builder();
     b.site = binding.span;
     for (const update of updates) emitContraction(b, loops, update, zip(scalars, tables));
-    return [{ ...binding, results: [...binding.results, ...tables], expr: { ...first, body } }, ...b.root.bindings];
+    const separated = [
+      { ...binding, results: [...binding.results, ...tables], expr: { ...first, body } },
+      ...b.root.bindings,
+    ];
+    // Tables of scalars that cost next to nothing are never built.
+    const isCheap = rest.bindings.every(
+      (item) => isSimple(item) && !(item.expr.kind === "prim" && isMaths(item.expr.op)),
+    );
+    return tables.length === 0 || isCheap ? separated : ifAffordable(binding, loops, separated);
   }
   return undefined;
+}
+
+/** The stored scalars may take this many times the room of the two operands. */
+const ROOM = 4;
+
+/** A sum over all pairs of points in a few dimensions must not need memory for every pair. */
+function ifAffordable(original: Binding, loops: readonly For[], separated: Binding[]): Binding[] {
+  const b = new Builder();
+  b.site = original.span;
+  const [rows, columns, depth] = [at(loops, 0).size, at(loops, 1).size, at(loops, 2).size];
+  const operands = b.prim("product", b.prim("max", rows, columns), depth);
+  const fits = b.prim("le", b.prim("product", rows, columns), b.prim("product", operands, indexLiteral(2 * ROOM)));
+  const note = "A value for each pair of indices would take too much memory, so each is used at once.";
+  const together = [{ ...original, expr: { ...at(loops, 0), note } }];
+  const { results } = original;
+  const copy = (bindings: Binding[]) => (): Atom[] => new Rebuilder(b).inline({ bindings, results });
+  const values = b.branch(
+    fits,
+    results.map(({ type }) => type),
+    copy(separated),
+    copy(together),
+  );
+  return [...b.root.bindings, ...zip(results, values).map(([result, value]) => alias(result, value))];
 }
 
 function emitContraction(
@@ -75,7 +108,7 @@ function emitContraction(
   stored: readonly (readonly [Var, Var])[],
 ): void {
   const copier = new Rebuilder(b);
-  const kept = update.path.flatMap((step) => loops.filter(({ index }) => index === step));
+  const kept = [...new Set(update.path)].flatMap((step) => loops.filter(({ index }) => index === step));
   const summed = at(
     loops.filter((loop) => !kept.includes(loop)),
     0,
