@@ -38,6 +38,10 @@ const KERNELS = {
   transposed: ["for a b. 1.0 + sum for j. y.j.a * x.b.j", TILED],
   distances: ["for i a. (sum for j. sq (x.i.j - y.j.a)) - sum for j. x.i.j * y.j.a", TILED],
   accumulated: ["yieldAccum \\r:(Ref _ (n=>p=>Float)). for i j a. r!i!a += x.i.j * y.j.a", TILED],
+  diagonal: [
+    "(\\t. for a b. t.a.b.b) $ yieldAccum \\r:(Ref _ (n=>p=>p=>Float)). for i j a. r!i!a!a += x.i.j * y.j.a",
+    TILED,
+  ],
   packed: ["for a:p _:Unit. sum for i. min 50.0 (sum for j. sq (x.i.j - IToF (ordinal a)))", LANES, /packed_x/],
   iteration: [
     "for i j. fst $ applyN k (x.i.j, 1.0) \\(a, b). select (a > b) (a - b, b) (a + 2.0, x.i.j)",
@@ -105,6 +109,29 @@ test("the gradient of a sum is one loop, which makes the checks itself", () => {
   );
   assert.is(code.match(/at\[i\]/g).length, 1);
   assert.match(code, "BAD_INDEX");
+});
+
+test("the gradient of a sum over pairs stores no table of the pairs unless it is small beside the points", () => {
+  const { code } = library(
+    "def f (x:n=>d=>Float) : n=>d=>Float = grad (\\t. sum for i. sum for j. exp (sum for k. t.i.k * t.j.k)) x\n:export f f\n",
+  );
+  const [, affordable, otherwise] = code.match(/^ {2}if \(dex_product\(n, n\) <= .*?$(.*?)^ {2}\} else \{(.*)/ms);
+  assert.match(affordable, "dex_alloc(&heap, dex_product(n, n)");
+  assert.not.match(otherwise, "dex_alloc(&heap, dex_product(n, n)");
+});
+
+test("a small product is not priced as a full tile, and so starts no threads", () => {
+  assert.match(exported("x ** y").code, /dex_parts\(\w+, dex_product3\(n, p, m\) >= \d{4,}\)/);
+});
+
+test("--explain knows searches and `while`", () => {
+  const { loops } = library(`def f (x:n=>Float) : Float = yieldState (maximum x) \\r. while do
+  r := get r / 2.0
+  get r > 1.0
+:export f f
+`);
+  assert.match(renderReports(loops), /maximum x.*\n {2}vectorised, as a search/);
+  assert.match(renderReports(loops), /while do.*\n {2}serial\n/);
 });
 
 test("--explain names each loop's fate, its reduction, and the effect that makes it serial", () => {

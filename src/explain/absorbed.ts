@@ -11,7 +11,7 @@ const spansOf = ({ body }: Procedure): Span[] =>
 export function withAbsorbed(reports: readonly LoopReport[], written: readonly Procedure[]): LoopReport[] {
   const key = ({ file, start, end }: Span): string => `${file.name} ${start} ${end}`;
   const reported = new Set(reports.map(({ span }) => key(span)));
-  const why = "its work is done inside another loop, or is a plain copy, fill or search, or is not needed";
+  const why = "its work is done inside another loop, or is unrolled, a plain copy or fill, or not needed";
   const absorbed = written.flatMap(spansOf).filter((span) => !reported.has(key(span)));
   return [...reports, ...absorbed.map((span) => ({ span, how: "fused", why }))];
 }

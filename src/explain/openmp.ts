@@ -33,13 +33,25 @@ function describe(loop: For, original: For, around: Around): Omit<LoopReport, "s
   return { how: "serial", why: `${why}, and it is too short or its body too complex for vectors` };
 }
 
+function describeOther(statement: Statement): LoopReport[] {
+  const span = statement.origin;
+  if (span === undefined) return [];
+  if (statement.kind === "loop") return [{ span, how: "serial", why: "it is a `while`, whose length is not known" }];
+  const isSearch =
+    statement.kind === "define" && statement.value.kind === "partition" && statement.value.name.startsWith("arg");
+  return isSearch
+    ? [{ span, how: "vectorised, as a search", why: "it keeps the largest or smallest element of a row" }]
+    : [];
+}
+
 export function explainOpenMP(lowered: Procedure, scheduled: Procedure): LoopReport[] {
   const originals = new Map(
     allStatements(lowered.body).flatMap((item) => (item.kind === "for" ? [[item.index, item] as const] : [])),
   );
   const visit = (statements: readonly Statement[], around: Around): LoopReport[] =>
     statements.flatMap((statement) => {
-      if (statement.kind !== "for") return childrenOf(statement).bodies.flatMap((body) => visit(body, around));
+      if (statement.kind !== "for")
+        return [...describeOther(statement), ...childrenOf(statement).bodies.flatMap((body) => visit(body, around))];
       const { span, pragma, body } = statement;
       const inside = visit(body, {
         threaded: around.threaded || pragma?.threads !== undefined,
@@ -49,7 +61,12 @@ export function explainOpenMP(lowered: Procedure, scheduled: Procedure): LoopRep
       const original = originals.get(statement.index);
       if (span === undefined || original === undefined) return inside;
       const { how, why } = describe(statement, original, around);
-      return [{ span, how: statement.note ? `${how}. ${statement.note.replace(/\.$/, "")}` : how, why }, ...inside];
+      if (!statement.note) return [{ span, how, why }, ...inside];
+      // The loops that a transformation makes of this one are covered by its note.
+      return [
+        { span, how: `${how}. ${statement.note.replace(/\.$/, "")}`, why },
+        ...inside.filter((report) => report.span !== span),
+      ];
     });
   return visit(scheduled.body, { threaded: false, parts: false, collapsed: 0 });
 }

@@ -8,7 +8,7 @@ import { isFloat } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { splitIntoParts } from "./parts.js";
 import { hasVectorForm, inVectorForm } from "./vector-forms.js";
-import { estimateWork, noteCallee } from "./work.js";
+import { definitionsIn, estimateWork, noteCallee, type Work } from "./work.js";
 
 /** Below this many scalar operations, waking the threads costs more than it saves. */
 export const THREAD_THRESHOLD = 30_000;
@@ -82,8 +82,12 @@ function collapse(loop: For, isInvariant: (expr: Expr) => boolean): { readonly n
   return { nest: { ...loop, accumulators: undefined, body: [nest] }, depth: depth + 1 };
 }
 
-function withThreads(loop: For, accumulators: readonly Accumulator[], threshold: number): Statement[] | undefined {
-  const work = estimateWork(loop);
+function withThreads(
+  loop: For,
+  accumulators: readonly Accumulator[],
+  work: Work,
+  threshold: number,
+): Statement[] | undefined {
   const enough = prim("ge", work.extent, index(Math.ceil(threshold / work.weight)));
   if (integerOf(enough) === 0n) return undefined;
   const isInvariant = invariantIn([loop]);
@@ -115,6 +119,7 @@ function countersOf(body: readonly Statement[]): Set<Variable> {
 export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
   noteCallee(fn);
   const counters = countersOf(fn.body);
+  const definitions = definitionsIn(fn.body);
   // One row of a triangle is too short for threads, and merely asking for them would cost more than the row.
   const isRow = (loop: For): boolean =>
     isVectorisable(loop) && integerOf(loop.start) === 0n && variablesIn(loop.end).some((used) => counters.has(used));
@@ -123,7 +128,7 @@ export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
       if (statement.kind !== "for") return [mapBodies(statement, scheduleAll)];
       const threaded =
         statement.accumulators && !isRow(statement)
-          ? withThreads(statement, statement.accumulators, threshold)
+          ? withThreads(statement, statement.accumulators, estimateWork(statement, definitions), threshold)
           : undefined;
       return threaded ?? [vectorise(statement, scheduleAll)];
     });

@@ -1,7 +1,7 @@
 // Estimates the work in a loop, to tell at run time whether threads are worth starting.
 import type { Callee } from "../flat/ir.js";
 import { countOf, index, integerOf, plus, sameExpr } from "../imp/build.js";
-import type { Expr, For, Procedure, Statement } from "../imp/ir.js";
+import type { Expr, For, Procedure, Statement, Variable } from "../imp/ir.js";
 import { allStatements, childrenOf, invariantIn } from "../imp/traverse.js";
 import { isMaths } from "../scalar/scalar.js";
 
@@ -27,6 +27,8 @@ export function noteCallee({ role, body }: Procedure): void {
 
 /** `weight` operations, times each of the factors. */
 type Term = { readonly weight: number; readonly factors: readonly Expr[] };
+
+type Definitions = ReadonlyMap<Variable, Expr>;
 
 /** About `weight * extent` operations; `regular` if all iterations cost the same. */
 export type Work = { readonly weight: number; readonly extent: Expr; readonly regular: boolean };
@@ -57,7 +59,31 @@ function leading(terms: readonly Term[]): Term[] {
   return kept;
 }
 
-export function estimateWork(loop: For): Work {
+export function definitionsIn(body: readonly Statement[]): Definitions {
+  return new Map(
+    allStatements(body).flatMap((item) => (item.kind === "define" ? [[item.variable, item.value] as const] : [])),
+  );
+}
+
+/** A count of blocks, `(n + 15) / 16`, as a share of `n`: a small input must not be priced as a full block. */
+function unblocked(count: Expr, definitions: Definitions): Term | undefined {
+  const resolve = (expr: Expr): Expr => (expr.kind === "variable" && definitions.get(expr.variable)) || expr;
+  const value = resolve(count);
+  const [left, right] = value.kind === "prim" ? value.args : [];
+  if (value.kind !== "prim" || !left || !right) return undefined;
+  if (value.op === "mul") {
+    const [a, b] = [unblocked(left, definitions), unblocked(right, definitions)];
+    return a && b && { weight: a.weight * b.weight, factors: [...a.factors, ...b.factors] };
+  }
+  const padded = resolve(left);
+  const [size, padding] = padded.kind === "prim" && padded.op === "add" ? padded.args : [];
+  const width = integerOf(right) ?? 0n;
+  const isBlocked = value.op === "idiv" && size && padding && integerOf(padding) === width - 1n;
+  return isBlocked ? { weight: 1 / Number(width), factors: [size] } : undefined;
+}
+
+/** `definitions` are those of the whole function. */
+export function estimateWork(loop: For, definitions: Definitions): Work {
   const isKnown = invariantIn([loop]);
   let regular = true;
 
@@ -67,14 +93,15 @@ export function estimateWork(loop: For): Work {
     // A size that varies is most often a triangle's, and so of the order of the loop's own.
     const factor = known ? count : count ? loop.end : index(WEIGHTS.unknownIterations);
     const times = integerOf(factor);
-    return terms.map(({ weight, factors }) =>
-      times === undefined ? { weight, factors: [factor, ...factors] } : { weight: weight * Number(times), factors },
-    );
+    const scale =
+      times === undefined
+        ? (unblocked(factor, definitions) ?? { weight: 1, factors: [factor] })
+        : { weight: Number(times), factors: [] };
+    return terms.map(({ weight, factors }) => ({
+      weight: weight * scale.weight,
+      factors: [...scale.factors, ...factors],
+    }));
   }
-
-  const definitions = new Map(
-    allStatements(loop.body).flatMap((item) => (item.kind === "define" ? [[item.variable, item.value] as const] : [])),
-  );
 
   /** An interior ends near the size that its bound comes from. */
   function sizeBehind(bound: Expr | undefined): Expr | undefined {

@@ -70,6 +70,7 @@ function search(loop: For, outer: ReadonlyMap<Atom, Expr>, initials: ReadonlyMap
   if (pathAtoms(prefix).some((atom) => varying.has(atom) || definitions.has(atom))) return undefined;
 
   const b = new Builder();
+  b.site = loop.span;
   const position = b.prim(test.op === "gt" ? "argmax" : "argmin", b.read(candidate.table, prefix));
   if (position.kind === "var") improveHint(position.hint, hint("best_position"));
   const simple = loop.body.bindings.filter(
