@@ -12,8 +12,10 @@ import { isReserved } from "./emit/reserved.js";
 import { withAbsorbed } from "./explain/absorbed.js";
 import { explainOpenMP } from "./explain/openmp.js";
 import type { LoopReport } from "./explain/report.js";
+import { implicitName, withOwnGuard } from "./exports/names.js";
 import type * as flat from "./flat/ir.js";
 import { allBindings } from "./flat/traverse.js";
+import { fortranModule } from "./fortran/module.js";
 import type * as imp from "./imp/ir.js";
 import { lower } from "./lower/lower.js";
 import type { Globals } from "./lower/memory.js";
@@ -35,6 +37,10 @@ export type BackendOptions = {
   readonly source: SourceFile;
   /** The output files' base name. */
   readonly stem: string;
+  /** Starts the names that the source does not give; the stem unless given. */
+  readonly prefix?: string;
+  /** Add a Fortran module for the exports. */
+  readonly fortran?: boolean;
   /** `library` exports functions and adds a main program if there is anything to print; `run` writes only that. */
   readonly purpose: "library" | "run";
   /** C unless given. */
@@ -188,16 +194,17 @@ export function generate(program: Program, options: BackendOptions): Generated {
   const skipped: { name: string; reason: string }[] = [];
   if (purpose === "library") {
     const names = new NameScope();
-    const simplified = simplifyLibrary(program, (name) =>
-      names.fresh(`${prefixOf(stem)}_${/\p{L}/u.test(name) ? name : "operator"}`),
-    );
+    const prefix = prefixOf(options.prefix ?? stem);
+    const simplified = simplifyLibrary(program, (name) => implicitName(names, prefix, name));
     skipped.push(
       ...simplified.outcomes.flatMap((outcome) =>
         outcome.kind === "skipped" ? [{ name: outcome.name, reason: outcome.reason }] : [],
       ),
     );
     const library = new Translation(simplified, options, failures);
-    files.push(...emitLibrary(library.print(`${prefixOf(stem)}_error_message`), stem).files);
+    const unit = library.print(`${prefix}_error_message`);
+    files.push(...withOwnGuard(emitLibrary(unit, stem).files, options.prefix));
+    if (options.fortran) files.push(fortranModule(unit, simplified, stem, prefix));
     loops.push(...library.loops);
   }
   const prints = program.units.some(({ declarations }) => declarations.some(({ kind }) => kind === "print"));

@@ -11,6 +11,7 @@ async function perform(call: Call): Promise<Status> {
       process.stdout.write(`${call.text}\n`);
       return Status.ok;
     case "compile":
+      if (call.watch) return (await import("./cli/watch.js")).watchFile(call);
       return (await import("./cli/compile.js")).compileFile(call);
     case "check":
       return (await import("./cli/check.js")).checkFiles(call);

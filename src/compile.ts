@@ -1,6 +1,8 @@
 // Source text to C files and diagnostics, with no input or output of its own.
 import path from "node:path";
 import { type BackendOptions, type Generated, generate } from "./backend.js";
+import { chooseExports } from "./exports/choose.js";
+import type { ExportOptions } from "./exports/options.js";
 import { type CheckOptions, checkSource, errorsOf, programOf } from "./frontend.js";
 import { type Diagnostic, diagnosticOf } from "./support/diagnostic.js";
 import type { SourceFile } from "./support/source.js";
@@ -8,7 +10,8 @@ import type { Target } from "./support/target.js";
 import type { CheckedBlock } from "./types/check.js";
 
 export type CompileOptions = CheckOptions &
-  Partial<Pick<BackendOptions, "purpose" | "target" | "lineDirectives" | "dump" | "threadThreshold">>;
+  ExportOptions &
+  Partial<Pick<BackendOptions, "purpose" | "target" | "fortran" | "lineDirectives" | "dump" | "threadThreshold">>;
 
 export type Compilation = {
   readonly source: SourceFile;
@@ -34,21 +37,13 @@ export function compileSource(source: SourceFile, options: CompileOptions = {}):
 }
 
 function translate(source: SourceFile, options: CompileOptions): Omit<Compilation, "seconds"> {
-  const { purpose = "library", target = "c", lineDirectives, verify, dump, threadThreshold } = options;
+  const { purpose = "library", target = "c" } = options;
   const stem = path.parse(source.name).name;
   const checked = checkSource(source, options);
   try {
-    const generated = generate(programOf(checked), {
-      source,
-      stem,
-      purpose,
-      target,
-      lineDirectives,
-      verify,
-      dump,
-      threadThreshold,
-    });
-    const blocks = checked.map((block) => {
+    const chosen = chooseExports(source, stem, checked, options);
+    const generated = generate(programOf(chosen), { ...options, source, stem, purpose, target });
+    const blocks = chosen.map((block) => {
       const diagnostic = block.unit && generated.failures.get(block.unit);
       return diagnostic === undefined ? block : { ...block, diagnostic };
     });

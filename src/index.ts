@@ -1,6 +1,7 @@
 // The package's API.
 import type { OutputFile } from "./backend.js";
 import { compileSource } from "./compile.js";
+import { type ExportOptions, faultIn } from "./exports/options.js";
 import type { ErrorCode } from "./support/diagnostic.js";
 import { decodeText } from "./support/encoding.js";
 import { renderDiagnostic } from "./support/render.js";
@@ -9,13 +10,15 @@ import { TARGETS, type Target } from "./support/target.js";
 
 export type { ErrorCode, OutputFile, Target };
 
-export type Options = {
+export type Options = ExportOptions & {
   /** Names the source in messages, and gives the output files their stem; `main.dx` unless given. */
   readonly fileName?: string;
   /** The width of `Float`; 32 unless given. */
   readonly float?: 32 | 64;
   /** `c` unless given. */
   readonly target?: Target;
+  /** Adds `<stem>_mod.f90`, a Fortran module for the exports. */
+  readonly fortran?: boolean;
 };
 
 export type Problem = {
@@ -40,12 +43,16 @@ export type Result = {
 /** Compiles Dex, as text or as a file's bytes, to C or CUDA. It writes nothing, and a faulty program does not make it throw. */
 export function compile(
   source: string | Uint8Array,
-  { fileName = "main.dx", float = 32, target = "c" }: Options = {},
+  { fileName = "main.dx", float = 32, target = "c", exports, prefix, fortran }: Options = {},
 ): Result {
   if (float !== 32 && float !== 64) throw new RangeError(`float must be 32 or 64, not ${JSON.stringify(float)}`);
   if (!TARGETS.includes(target)) throw new RangeError(`target must be "c" or "cuda", not ${JSON.stringify(target)}`);
+  if (exports !== undefined && !Array.isArray(exports)) throw new TypeError("exports must be an array of names");
+  const fault = faultIn({ exports, prefix });
+  if (fault !== undefined) throw new RangeError(fault);
+  const options = { float, target, exports, prefix, fortran };
   const { text } = decodeText(typeof source === "string" ? Buffer.from(source) : source);
-  const { generated, diagnostics } = compileSource({ name: fileName, text, library: false }, { float, target });
+  const { generated, diagnostics } = compileSource({ name: fileName, text, library: false }, options);
   const errors = diagnostics.map(
     (diagnostic): Problem => ({
       code: diagnostic.code,

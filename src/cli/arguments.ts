@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import yargs from "yargs";
 import type { BackendStage } from "../backend.js";
+import { type ExportOptions, faultIn } from "../exports/options.js";
 import { defined } from "../support/assert.js";
 import { SetupError } from "../support/setup-error.js";
 import { TARGETS, type Target } from "../support/target.js";
@@ -20,13 +21,18 @@ const STAGES: Readonly<Record<Stage, null>> = {
 type Common = { readonly float: 32 | 64 };
 /** What a program is built for and run on. */
 type Machine = { readonly target: Target; readonly emulate: boolean };
-export type CompileCall = Common & {
-  readonly file: string;
-  readonly target: Target;
-  readonly output?: string;
-  readonly emit?: Stage;
-  readonly explain: boolean;
-};
+export type CompileCall = Common &
+  ExportOptions & {
+    readonly file: string;
+    readonly target: Target;
+    readonly output?: string;
+    readonly emit?: Stage;
+    readonly explain: boolean;
+    readonly fortran: boolean;
+    readonly depfile?: string;
+    readonly check: boolean;
+    readonly watch: boolean;
+  };
 export type CheckCall = Common & { readonly files: readonly string[] };
 export type RunCall = Common &
   Machine & { readonly file: string; readonly transcript: boolean; readonly html?: string };
@@ -51,6 +57,35 @@ const TARGET = {
   describe: "C with OpenMP, or CUDA",
 } as const;
 const EMULATE = { type: "boolean", describe: "With --target cuda, run the CUDA code on the CPU" } as const;
+
+const TEXT = { type: "string", requiresArg: true, coerce: last<string> } as const;
+
+/** For those who keep the output in their tree, or make it in their build. */
+const VENDORING = {
+  export: {
+    type: "string",
+    requiresArg: true,
+    coerce: (value: string | string[]): string[] => [value].flat(),
+    describe: "Export only this dex_name, or c_name=dex_name; may be repeated",
+  },
+  prefix: { ...TEXT, describe: "Start the exported names with this and _" },
+  fortran: { type: "boolean", describe: "Also write a Fortran module" },
+  depfile: { ...TEXT, describe: "Write the sources that were read to this file, as a Make rule" },
+  check: { type: "boolean", describe: "Write nothing, and fail if the folder is out of date" },
+  watch: { type: "boolean", describe: "Compile again whenever a source is saved" },
+} as const;
+
+function faultInCompile(call: CompileCall): string | undefined {
+  const { file, output, emit, explain, fortran, depfile, check, watch } = call;
+  if (output === "" || (output === undefined && emit === undefined && !explain)) {
+    return `name a folder for the C files (\`dex2c ${file} -o out/\`), or use \`dex2c run ${file}\``;
+  }
+  const [needsFolder] = Object.entries({ fortran, depfile, check }).find(([, value]) => value) ?? [];
+  if (output === undefined && needsFolder) return `--${needsFolder} needs -o, the folder of the C files`;
+  if (depfile === "") return "--depfile needs the name of the file to write";
+  if (check && watch) return "--check and --watch cannot be used together";
+  return faultIn(call);
+}
 
 function machine(target: Target = "c", emulate = false): Machine {
   if (emulate && target !== "cuda") throw wrongCall("--emulate runs CUDA code, so it needs --target cuda");
@@ -112,12 +147,14 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
             requiresArg: true,
             coerce: last<Stage>,
             describe: "Print the program at this stage",
-          }),
-      ({ file, output, emit, explain = false, target = "c", float = 32 }) => {
-        call = { command: "compile", file: required(file), output, emit, explain, target, float };
-        if (output === "" || (output === undefined && emit === undefined && !explain)) {
-          throw wrongCall(`name a folder for the C files (\`dex2c ${file} -o out/\`), or use \`dex2c run ${file}\``);
-        }
+          })
+          .options(VENDORING),
+      ({ file, output, emit, explain = false, target = "c", float = 32, ...more }) => {
+        const { export: exports, prefix, depfile, fortran = false, check = false, watch = false } = more;
+        const vendoring = { exports, prefix, depfile, fortran, check, watch };
+        call = { command: "compile", file: required(file), output, emit, explain, target, float, ...vendoring };
+        const fault = faultInCompile(call);
+        if (fault !== undefined) throw wrongCall(fault);
       },
     )
     .command(

@@ -3,7 +3,7 @@ import type { Diagnostic } from "../support/diagnostic.js";
 import type { SourceFile } from "../support/source.js";
 import type { CompileCall } from "./arguments.js";
 import { readInput } from "./input.js";
-import { writeOutput } from "./output.js";
+import { applyChanges, type Change, changesFor } from "./output.js";
 import { report, Status } from "./report.js";
 
 function print(text: string): void {
@@ -23,7 +23,18 @@ async function emitCore(source: SourceFile, float: 32 | 64): Promise<readonly Di
   return errorsOf(blocks);
 }
 
-export async function compileFile({ file, output, emit, explain, target, float }: CompileCall): Promise<Status> {
+function reportStale(changes: readonly Change[]): Status {
+  for (const { file, bytes, exists, obstacle } of changes) {
+    const state = !exists ? "is missing" : bytes ? "is out of date" : "is no longer generated";
+    process.stderr.write(`dex2c: ${file} ${state}${obstacle ? `, and ${obstacle}` : ""}\n`);
+  }
+  if (changes.length === 0) return Status.ok;
+  process.stderr.write("Run the same command without --check to update the folder.\n");
+  return Status.fault;
+}
+
+export async function compileFile(call: CompileCall): Promise<Status> {
+  const { file, output, emit, explain, target, float, exports, prefix, fortran, depfile, check } = call;
   const { source } = readInput(file);
   const isEarly = emit === "syntax" || emit === "core";
   if (isEarly) {
@@ -33,11 +44,14 @@ export async function compileFile({ file, output, emit, explain, target, float }
 
   const { compileSource } = await import("../compile.js");
   const dump = emit === undefined || isEarly ? undefined : { stage: emit, write: print };
-  const { stem, generated, diagnostics } = compileSource(source, { float, target, dump });
+  const { stem, generated, diagnostics } = compileSource(source, { float, target, dump, exports, prefix, fortran });
   if (explain && diagnostics.length === 0) print(renderReports(generated.loops));
   if (diagnostics.length > 0 || output === undefined) return report(diagnostics);
 
-  writeOutput(output, stem, target, generated.files);
+  const changes = changesFor(output, stem, target, generated.files);
+  if (check) return reportStale(changes);
+  if (depfile === undefined) applyChanges(changes);
+  else (await import("./depfile.js")).applyWithDepfile(changes, { depfile, source, output, stem, target, fortran });
   for (const { name, reason } of generated.skipped) process.stderr.write(`${file}: skipped \`${name}\`: ${reason}\n`);
   return Status.ok;
 }

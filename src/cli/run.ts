@@ -3,6 +3,7 @@ import { errorsOf } from "../frontend.js";
 import { buildAndRun } from "../run/run.js";
 import { transcriptOf } from "../run/transcript.js";
 import type { RunCall } from "./arguments.js";
+import { Busy } from "./busy.js";
 import { readInput } from "./input.js";
 import { checkPagePath, writePage } from "./page.js";
 import { report, Status } from "./report.js";
@@ -11,11 +12,14 @@ export async function runFile({ file, html, transcript, float, target, emulate }
   const { source } = readInput(file);
   if (html !== undefined) checkPagePath(html);
   const goesOn = transcript || html !== undefined;
-  const compilation = compileSource(source, { float, target, purpose: "run" });
+  const busy = new Busy();
+  const compilation = await busy.during("compiling", () => compileSource(source, { float, target, purpose: "run" }));
   if (!goesOn && compilation.diagnostics.length > 0) return report(compilation.diagnostics);
 
-  const stream = goesOn ? undefined : (bytes: Uint8Array): void => void process.stdout.write(bytes);
-  const { results, fault, stderr } = await buildAndRun(compilation, { stream, emulate });
+  const stream = goesOn ? undefined : (bytes: Uint8Array): void => busy.print(bytes);
+  const { results, fault, stderr } = await busy.during("building and running", () =>
+    buildAndRun(compilation, { stream, emulate }),
+  );
   if (html !== undefined) await writePage(html, source, { results, fault, stderr });
   if (transcript) process.stdout.write(transcriptOf(source, results));
   if (stderr !== "") process.stderr.write(`${stderr}\n`);

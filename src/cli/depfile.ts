@@ -1,0 +1,55 @@
+// `--depfile`: a rule that Make, Ninja and CMake all read.
+import fs from "node:fs";
+import path from "node:path";
+import { attempt, SetupError } from "../support/setup-error.js";
+import type { SourceFile } from "../support/source.js";
+import { EXTENSIONS, type Target } from "../support/target.js";
+import { applyChanges, type Change, contentOf } from "./output.js";
+import { sourcesOf } from "./sources.js";
+
+export type Build = {
+  readonly depfile: string;
+  readonly source: SourceFile;
+  readonly output: string;
+  readonly stem: string;
+  readonly target: Target;
+  readonly fortran: boolean;
+};
+
+function escaped(file: string): string {
+  if (/[\r\n]/.test(file)) throw new SetupError(`a depfile cannot name ${JSON.stringify(file)}: it has a line break`);
+  return file.replace(/(\\*)([ \t#:])/g, "$1$1\\$2").replaceAll("$", "$$$$");
+}
+
+/** Each import also gets an empty rule, so that Make goes on if that file is removed. */
+function ruleFor(targets: readonly string[], sources: readonly string[]): string {
+  const imports = sources.slice(1).map((file) => `${escaped(file)}:\n`);
+  return [`${targets.map(escaped).join(" ")}: ${sources.map(escaped).join(" ")}\n`, ...imports].join("");
+}
+
+/** Ninja and CMake allow no comment that could mark a depfile as ours, so it is known by its form. */
+const OUR_RULE = /^$|^[^#\n].*\.cu? .*\.h( .*\.f90)?: .+\n(.+\.dx:\n)*$/;
+
+/** Make would otherwise call us for ever about a file that is right, but older than its source. */
+function refresh(targets: readonly string[], sources: readonly string[]): void {
+  const timeOf = (file: string): number => attempt(`read ${file}`, () => fs.statSync(file).mtimeMs);
+  const newest = Math.max(...sources.map(timeOf));
+  // A date holds whole milliseconds, and a file's time is finer.
+  const now = new Date(Date.now() + 1);
+  for (const file of targets) if (timeOf(file) < newest) attempt(`touch ${file}`, () => fs.utimesSync(file, now, now));
+}
+
+/** Writes the depfile along with the changes, or else neither. */
+export function applyWithDepfile(changes: readonly Change[], build: Build): void {
+  const { depfile, source, output, stem, target, fortran } = build;
+  const endings = [EXTENSIONS[target], ".h", ...(fortran ? ["_mod.f90"] : [])];
+  const targets = endings.map((ending) => path.join(output, stem + ending));
+  const sources = sourcesOf(source.name);
+  const [old, bytes] = [contentOf(depfile), Buffer.from(ruleFor(targets, sources))];
+  const isOutput = changes.some(({ file }) => path.resolve(file) === path.resolve(depfile));
+  if (isOutput || !OUR_RULE.test(old?.toString() ?? "")) {
+    throw new SetupError(`will not overwrite ${depfile}: it is not a depfile of dex2c's; choose another name`);
+  }
+  applyChanges(old?.equals(bytes) ? changes : [...changes, { file: depfile, bytes, exists: old !== undefined }]);
+  refresh(targets, sources);
+}
