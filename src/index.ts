@@ -19,6 +19,8 @@ export type Options = ExportOptions & {
   readonly target?: Target;
   /** Adds `<stem>_mod.f90`, a Fortran module for the exports. */
   readonly fortran?: boolean;
+  /** Adds `#line`, so that a debugger shows the Dex source. */
+  readonly lineDirectives?: boolean;
 };
 
 export type Problem = {
@@ -43,14 +45,14 @@ export type Result = {
 /** Compiles Dex, as text or as a file's bytes, to C or CUDA. It writes nothing, and a faulty program does not make it throw. */
 export function compile(
   source: string | Uint8Array,
-  { fileName = "main.dx", float = 32, target = "c", exports, prefix, fortran }: Options = {},
+  { fileName = "main.dx", float = 32, target = "c", exports, prefix, fortran, lineDirectives }: Options = {},
 ): Result {
   if (float !== 32 && float !== 64) throw new RangeError(`float must be 32 or 64, not ${JSON.stringify(float)}`);
   if (!TARGETS.includes(target)) throw new RangeError(`target must be "c" or "cuda", not ${JSON.stringify(target)}`);
   if (exports !== undefined && !Array.isArray(exports)) throw new TypeError("exports must be an array of names");
   const fault = faultIn({ exports, prefix });
   if (fault !== undefined) throw new RangeError(fault);
-  const options = { float, target, exports, prefix, fortran };
+  const options = { float, target, exports, prefix, fortran, lineDirectives };
   const { text } = decodeText(typeof source === "string" ? Buffer.from(source) : source);
   const { generated, diagnostics } = compileSource({ name: fileName, text, library: false }, options);
   const errors = diagnostics.map(

@@ -51,6 +51,11 @@ test("exports and prefix choose the names", () => {
     [written, { prefix: "p" }, "p_add_up p_scale p_error_message"],
     [written, { exports: ["add_up"] }, "add_up a_error_message"],
     [written, { exports: ["total", "other=add_up"] }, "a_total other a_error_message"],
+    [
+      "def f (x:Float) : Float = x\ndef g (_:Add Float) ?=> (x:Float) : Float = x + x\n",
+      { exports: ["g"] },
+      "a_g a_error_message",
+    ],
     ["def (==) (x:Float) (y:Float) : Float = x\n", { exports: ["==", "same==="] }, "a_operator same a_error_message"],
   ]) {
     assert.is(namesIn(source, options).join(" "), names);
@@ -112,6 +117,13 @@ test("two modules with one stem and the same exports link into one program", asy
   assert.match(await succeed(p, ["./main"]), /^2 0\.1\na\.dx:1:\d+: index out of range\nno error\n$/);
 });
 
+test("--line-directives reaches the C, as does compile()'s option", () => {
+  const p = project({ "a.dx": SCALE });
+  p.dex2c(["a.dx", "-o", "out", "--line-directives"]);
+  assert.match(p.read("out/a.c"), '#line 1 "a.dx"');
+  assert.is(compile(SCALE, { fileName: "a.dx", lineDirectives: true }).files[1].text, p.read("out/a.c"));
+});
+
 test("--depfile escapes its paths, and replaces only a depfile", () => {
   const rule = "out/a.c out/a.h: a.dx\n\tdex2c a.dx -o out\n";
   const p = project({ "my $dir/a#1.dx": SCALE, Makefile: rule });
@@ -154,6 +166,11 @@ test("--watch follows saves in place and by rename, and outlives errors", async 
       assert.match(await round(), "compiled");
       assert.match(p.read("out/a.c"), `${factor}f`);
     }
+    p.write("a.dx", `import b\n${scaleBy("factor")}`);
+    assert.match(await round(), "cannot find the module");
+    p.write("b.dx", "factor = 6.0\n");
+    await round();
+    assert.match(p.read("out/a.c"), "6.0f");
     fs.rmSync(p.at("a.dx"));
     assert.match(await round(), "cannot read a.dx");
     p.write("a.dx", scaleBy("7.0"));

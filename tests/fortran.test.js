@@ -34,6 +34,7 @@ def ordinals (start:Int) : n=>Int = for i. start + ordinal i
 def join (x:n=>Int) (y:m=>Int) : (n|m)=>Int = for i. ordinal i
 def triangle (x:i:n=>(..i)=>Int) : Int = sum for i. sum x.i
 def pick (x:n=>(Float & Bool)) (i:n) (byte:Word8) : (Float & Bool & Word8) = (fst x.i, snd x.i, byte)
+def positive (x:n=>Int) : List Int = filter (\\y. y > 0) x
 def deep (x:${"n=>".repeat(16)}Int) : Int = size n
 `;
   const lines = await printedBy(
@@ -58,6 +59,7 @@ def deep (x:${"n=>".repeat(16)}Int) : Int = size n
      call ok(a_pick([0.5d0, 1.5d0], flags, 1_c_int64_t, -1_c_int8_t, number, flag, byte))
      print '(f3.1, l2, i3)', number, flag, byte
      print *, a_error_message(a_pick([0.5d0, 1.5d0], flags, 2_c_int64_t, 0_c_int8_t, number, flag, byte))
+     call ok(a_positive([4, -1, 5], total, v)); print *, total, v
      call ok(a_deep(1_c_int64_t, v(1:1), total)); print *, total`,
     { float: 64 },
   );
@@ -74,6 +76,7 @@ def deep (x:${"n=>".repeat(16)}Int) : Int = size n
     "a_triangle: size(x, 1) must be n * (n + 1) / 2",
     "1.5 T -1",
     "a.dx:7:5: an index in i is out of range",
+    "2 4 5 0",
     "1",
   ]);
 }

@@ -23,20 +23,23 @@ async function withMake() {
   const make = () => succeed(p, ["make", "-j2"], { ...MAKE_ENV, LC_ALL: "C" });
   await make();
   assert.is(await succeed(p, ["build/smooth"]), "4 2 0 2\n");
-  edit(p, "filter.dx", "0.5 *", "1.5 *");
+  // Only the depfile names this file.
+  edit(p, "periodic.dx", "+ offset", "+ 2 * offset");
   await make();
-  assert.is(await succeed(p, ["build/smooth"]), "12 2 0 2\n");
+  assert.is(await succeed(p, ["build/smooth"]), "4 0 4 0\n");
   // The header has not changed, and must not stay older than its source.
   assert.match(await make(), "is up to date");
 }
 
 async function withCMake() {
   const p = copyOf("cmake", "my project");
+  p.write("my project/constants.dx", "half = 0.5\n");
+  edit(p, "my project/springs.dx", /(def energy.*)0\.5/s, "import constants\n\n$1half");
   await succeed(p, ["cmake", "-S", "my project", "-B", "my build", "-G", "Ninja", `-DDEX2C_DIR=${ROOT}`]);
   const build = () => succeed(p, ["cmake", "--build", "my build"]);
   await build();
   assert.is(await succeed(p, ["my build/chain"]), "energy 5, forces 2 2 -4\n");
-  edit(p, "my project/springs.dx", "0.5 *", "1.5 *");
+  edit(p, "my project/constants.dx", "0.5", "1.5");
   await build();
   assert.is(await succeed(p, ["my build/chain"]), "energy 15, forces 6 6 -12\n");
   assert.match(await build(), "no work to do");

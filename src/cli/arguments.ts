@@ -29,6 +29,7 @@ export type CompileCall = Common &
     readonly emit?: Stage;
     readonly explain: boolean;
     readonly fortran: boolean;
+    readonly lineDirectives: boolean;
     readonly depfile?: string;
     readonly check: boolean;
     readonly watch: boolean;
@@ -70,6 +71,7 @@ const VENDORING = {
   },
   prefix: { ...TEXT, describe: "Start the exported names with this and _" },
   fortran: { type: "boolean", describe: "Also write a Fortran module" },
+  "line-directives": { type: "boolean", describe: "Add #line, so that a debugger shows the Dex source" },
   depfile: { ...TEXT, describe: "Write the sources that were read to this file, as a Make rule" },
   check: { type: "boolean", describe: "Write nothing, and fail if the folder is out of date" },
   watch: { type: "boolean", describe: "Compile again whenever a source is saved" },
@@ -151,7 +153,8 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
           .options(VENDORING),
       ({ file, output, emit, explain = false, target = "c", float = 32, ...more }) => {
         const { export: exports, prefix, depfile, fortran = false, check = false, watch = false } = more;
-        const vendoring = { exports, prefix, depfile, fortran, check, watch };
+        const { lineDirectives = false } = more;
+        const vendoring = { exports, prefix, depfile, fortran, check, watch, lineDirectives };
         call = { command: "compile", file: required(file), output, emit, explain, target, float, ...vendoring };
         const fault = faultInCompile(call);
         if (fault !== undefined) throw wrongCall(fault);

@@ -34,7 +34,7 @@ function reportStale(changes: readonly Change[]): Status {
 }
 
 export async function compileFile(call: CompileCall): Promise<Status> {
-  const { file, output, emit, explain, target, float, exports, prefix, fortran, depfile, check } = call;
+  const { file, output, emit, explain, target, float, exports, prefix, fortran, lineDirectives, depfile, check } = call;
   const { source } = readInput(file);
   const isEarly = emit === "syntax" || emit === "core";
   if (isEarly) {
@@ -44,7 +44,8 @@ export async function compileFile(call: CompileCall): Promise<Status> {
 
   const { compileSource } = await import("../compile.js");
   const dump = emit === undefined || isEarly ? undefined : { stage: emit, write: print };
-  const { stem, generated, diagnostics } = compileSource(source, { float, target, dump, exports, prefix, fortran });
+  const options = { float, target, dump, exports, prefix, fortran, lineDirectives };
+  const { stem, generated, diagnostics } = compileSource(source, options);
   if (explain && diagnostics.length === 0) print(renderReports(generated.loops));
   if (diagnostics.length > 0 || output === undefined) return report(diagnostics);
 

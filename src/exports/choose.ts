@@ -12,9 +12,9 @@ import { type ExportOptions, requestOf, withPrefix } from "./options.js";
 
 type Offer = { readonly unit: Unit; readonly declaration: Export; readonly isWritten: boolean };
 
-function definitionAsExport({ global }: Extract<Declaration, { kind: "define" }>): Export {
+function definitionAsExport({ global, unconstrained }: Extract<Declaration, { kind: "define" }>): Export {
   const { name, type, span } = global;
-  return { kind: "export", name, value: { kind: "global", global }, type, span };
+  return { kind: "export", name, span, ...(unconstrained ?? { value: { kind: "global", global }, type }) };
 }
 
 /** By name. An `:export` hides a definition of the same name, since it may have fixed that function's types. */
