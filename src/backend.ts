@@ -12,7 +12,7 @@ import { isReserved } from "./emit/reserved.js";
 import { withAbsorbed } from "./explain/absorbed.js";
 import { explainOpenMP } from "./explain/openmp.js";
 import type { LoopReport } from "./explain/report.js";
-import { implicitName, withOwnGuard } from "./exports/names.js";
+import { implicitName } from "./exports/names.js";
 import type * as flat from "./flat/ir.js";
 import { allBindings } from "./flat/traverse.js";
 import { fortranModule } from "./fortran/module.js";
@@ -203,7 +203,7 @@ export function generate(program: Program, options: BackendOptions): Generated {
     );
     const library = new Translation(simplified, options, failures);
     const unit = library.print(`${prefix}_error_message`);
-    files.push(...withOwnGuard(emitLibrary(unit, stem).files, options.prefix));
+    files.push(...emitLibrary(unit, stem, options.prefix).files);
     if (options.fortran) files.push(fortranModule(unit, simplified, stem, prefix));
     loops.push(...library.loops);
   }

@@ -184,10 +184,12 @@ function printSource(stem: string, unit: Unit, firstInclude: string[], steps?: r
 
 export const prefixOf = (stem: string): string => identifier(stem, "module");
 
-export function emitLibrary(unit: Unit, stem: string): Emitted {
+export function emitLibrary(unit: Unit, stem: string, prefix?: string): Emitted {
+  // One file may include the headers of modules that share a stem or a prefix, so a guard holds both.
+  const module = `${prefix === undefined ? "" : `${prefixOf(prefix)}_`}${prefixOf(stem).toUpperCase()}`;
   const header = render("header", {
     source: commentText(unit.file.sourceName),
-    guard: `DEX2C_MODULE_${prefixOf(stem).toUpperCase()}_H`,
+    guard: `DEX2C_MODULE_${module}_H`,
     functions: unit.printed.flatMap(({ documentation }) => documentation ?? []),
     onDevice: unit.printed.flatMap(({ onDevice }) => onDevice ?? []),
     errorFunction: unit.errorFunction,
