@@ -266,6 +266,17 @@ static inline int dex_host_writes(dex_gpu *gpu, const void *table) {
   return dex_refresh_host(dex_mirror_at(gpu, table), true);
 }
 
+/* For an allocation that holds nothing yet, so that neither side is out of date. */
+static inline int dex_mirror_blank(dex_gpu *gpu, void *data, int out_of_memory) {
+  dex_block *const block = dex_block_of(data);
+  char *device;
+  DEX_TRY(dex_device_alloc(gpu, &device, dex_bytes_of(block), out_of_memory));
+  if (!(block->mirror = (dex_mirror *)malloc(sizeof(dex_mirror)))) return out_of_memory;
+  *block->mirror = {gpu->mirrors, gpu, block, device, true, true};
+  gpu->mirrors = block->mirror;
+  return 0;
+}
+
 /* Gives the device's address for a host address. An empty box has none. */
 template <class T> static int dex_device_address(dex_gpu *gpu, T **on_device, const void *table, bool writes) {
   *on_device = NULL;
@@ -274,11 +285,9 @@ template <class T> static int dex_device_address(dex_gpu *gpu, T **on_device, co
     dex_block *block = gpu->first;
     while (block && !dex_holds(block, table)) block = block->next;
     if (!block) return 0;
-    char *device;
-    DEX_TRY(dex_device_alloc(gpu, &device, dex_bytes_of(block), -(int)cudaErrorMemoryAllocation));
-    if (!(mirror = (dex_mirror *)malloc(sizeof(dex_mirror)))) return -(int)cudaErrorMemoryAllocation;
-    *mirror = {gpu->mirrors, gpu, block, device, true, false};
-    gpu->mirrors = block->mirror = mirror;
+    DEX_TRY(dex_mirror_blank(gpu, dex_data_of(block), -(int)cudaErrorMemoryAllocation));
+    mirror = block->mirror;
+    mirror->device_is_current = false;
   }
   const char *const host = dex_data_of(mirror->block);
   if (!mirror->device_is_current) DEX_TRY(dex_upload(gpu, mirror->device, host, dex_bytes_of(mirror->block)));
@@ -301,7 +310,7 @@ static inline bool dex_is_away(dex_gpu *gpu, const void *table) {
   return mirror && !mirror->host_is_current;
 }
 
-/* These two work on the device if the tables were last written there. */
+/* These work on the device if the tables were last written there. */
 template <class T> static int dex_mirrored_copy(dex_gpu *gpu, T *to, const T *from, int64_t count) {
   if (dex_is_away(gpu, to) || dex_is_away(gpu, from)) {
     DEX_TRY(dex_device_reads(gpu, &from, from));
@@ -320,6 +329,17 @@ template <class T> static int dex_mirrored_clear(dex_gpu *gpu, T *to, int64_t co
   }
   DEX_TRY(dex_host_writes(gpu, to));
   dex_clear(to, count, sizeof(T));
+  return 0;
+}
+
+static inline int dex_mirrored_grow(dex_gpu *gpu, dex_box *slot, int64_t count, size_t size, int out_of_memory) {
+  if (*slot && dex_block_of(*slot)->count >= count) return 0;
+  char *const grown = (char *)dex_alloc(gpu, 2 * count, size);
+  if (!grown) return out_of_memory;
+  DEX_TRY(dex_mirror_blank(gpu, grown, out_of_memory));
+  if (*slot) DEX_TRY(dex_mirrored_copy(gpu, grown, (const char *)*slot, dex_bytes_of(dex_block_of(*slot))));
+  dex_release(*slot);
+  *slot = grown;
   return 0;
 }
 

@@ -30,6 +30,8 @@ for (const [definition, kernels, explanation] of [
   ["def f (x:n=>m=>Float) : Float = sum for i. sum x.i", "reduce", "complete reduction"],
   ["def f (x:n=>m=>Float) : n=>Float = map sum x", "segments", "a thread, warp or block for each segment"],
   ["def f (x:n=>m=>Float) : m=>Float = sum x", "segments", "a thread, warp or block for each segment"],
+  ["def f (x:n=>Fin 3=>Float) : Fin 3=>Float = sum x", "merge reduce", "complete reduction"],
+  ["def f (x:n=>Fin 3=>Float) : n=>Fin 3=>Float = for i. sum for j. x.j - x.i", "segments", "segmented reduction"],
   ["def f (x:n=>m=>Float) : n=>m=>Float = for i. x.i / sum x.i", "segments map", "one grid for 2 loops"],
   ["def f (x:n=>Float) : i:n=>(..i)=>Float = for i j. x.i", "segments", "shared by a thread, warp or block"],
   ["def f (x:n=>k) : k=>Int = yieldAccum (AddMonoid Int) \\r. for_ i. r!(x.i) += 1", "map histogram", "atomics"],
@@ -179,6 +181,26 @@ def large (x:n=>Int) : n=>Int =
   assert.equal(lines.slice(1), ["6 8", "0 31"]);
 }
 
+async function checkTape() {
+  const [measured, slope] = await emulate(
+    `def settle (x:n=>Float) : Float =
+  sum $ yieldState x \\u. while do
+    u := for i. 0.5 * sin (get u).i
+    sum (get u) > 0.001
+def slope (x:n=>Float) : n=>Float = grad settle x
+:export slope slope
+`,
+    `float x[500];
+     for (float &item : x) item = 1e-3f;
+     float *in = to_device(x, 500), *out = to_device(x, 500);
+     MEASURE(slope_device(500, in, out, NULL));
+     printf("%.0f", 1 / from_device(&out[499]));`,
+  );
+  const [status, , up, down] = measured.split(" ").map(Number);
+  // Nine halvings, each of which brings one sum back.
+  assert.equal([status, up, down, slope], [0, 0, 36, "512"]);
+}
+
 async function checkEveryCall() {
   const [line] = await emulate(
     `def f (x:n=>Int) : (Int & n=>Int) =
@@ -252,6 +274,7 @@ async function checkYardstick(name, machine) {
 concurrentTests(test, [
   ...["hotspot", "heat_grad"].map((name) => [`the time loop of ${name} copies no table`, () => checkTimeLoop(name)]),
   ["sequential code leaves tables on the device, and lists take them to the host and back", checkMixedCode],
+  ["the tape of a `while` grows on the device", checkTape],
   ["whichever call of CUDA fails, the caller hears of it and nothing leaks", checkEveryCall],
   ...CUDA_MACHINES.flatMap((machine) =>
     Object.keys(CALLS).map((name) => [

@@ -7,8 +7,11 @@ import { identityOf, type ReductionOp, type Scalar } from "../scalar/scalar.js";
 import { hint, improveHint, NameSource } from "../support/hint.js";
 import type { Element } from "./analysis.js";
 
-/** `host` functions take the call's context and give a status; every thread of a team must reach a `collective`. */
-export type RuntimeKind = "host" | "device" | "collective";
+/**
+ * `host` functions take the call's context and give a status, and `allocating` ones also take the code for a lack of
+ * memory. Every thread of a team must reach a `collective`.
+ */
+export type RuntimeKind = "host" | "allocating" | "device" | "collective";
 
 const RUNTIME = {
   dex_upload: "host",
@@ -23,6 +26,8 @@ const RUNTIME = {
   dex_device_writes: "host",
   dex_mirrored_copy: "host",
   dex_mirrored_clear: "host",
+  dex_mirror_blank: "allocating",
+  dex_mirrored_grow: "allocating",
   dex_reduce_partials: "host",
   dex_atomic: "device",
   dex_reduce_to_partial: "collective",
@@ -43,7 +48,11 @@ const MONOIDS: Record<ReductionOp, string> = { add: "dex_sum", mul: "dex_times",
 
 export function runtimeCall(name: RuntimeName, args: readonly Expr[], op?: ReductionOp): Statement {
   const runtime = RUNTIME[name];
-  const callee: RuntimeCallee = { name: op ? `${name}<${MONOIDS[op]}>` : name, fails: runtime === "host", runtime };
+  const callee: RuntimeCallee = {
+    name: op ? `${name}<${MONOIDS[op]}>` : name,
+    fails: runtime === "host" || runtime === "allocating",
+    runtime,
+  };
   return { kind: "call", callee, args };
 }
 

@@ -22,16 +22,17 @@ import {
   product,
   release,
 } from "./code.js";
-import { commutes, isRepeatable, isWide, sumsOf } from "./nest.js";
+import { isRepeatable, isWide } from "./nest.js";
+import { commutes, fitsRegisters, sumsOf } from "./sums.js";
 
 /** Holds a scalar, or a table of at most `count` elements, for each outer iteration. */
 type Pool = { readonly table: Variable; readonly count?: Expr | undefined };
 
-/** A loop that sums into its parent's own scalars is a segmented reduction, and stays with them. */
+/** A loop that sums into its parent's own scalars or small tables is a segmented reduction, and stays with them. */
 function joinsGrid(inner: Statement, parent: For, scope: Scope): inner is For {
   if (!isWide(inner) || !commutes(inner) || !scope.invariant(inner.end)) return false;
-  const local = declaredIn(parent.body);
-  return sumsOf(inner).every(({ target, count }) => count !== undefined || !local.has(target));
+  const passedOn = new Set(sumsOf(parent).map(({ target }) => target));
+  return sumsOf(inner).every((sum) => !fitsRegisters(sum) || passedOn.has(sum.target));
 }
 
 function piecesOf(body: readonly Statement[], standsAlone: (statement: Statement) => boolean): Statement[][] {

@@ -32,7 +32,7 @@ function chooseConventions(functions: readonly CudaFunction[], file: CFile): Con
     for (const item of allStatements(fn.body)) {
       const kind = item.kind === "call" ? runtimeKindOf(item.callee) : undefined;
       if (item.kind === "call" && kind)
-        file.conventions.set(item.callee, { ...item.callee, usesHeap: kind === "host" });
+        file.conventions.set(item.callee, { ...item.callee, usesHeap: item.callee.fails });
     }
     if (fn.wraps)
       file.conventions.set(fn.wraps, { name: deviceNames.get(fn.role) ?? "", fails: true, usesHeap: false });

@@ -1,14 +1,16 @@
 // Makes a nest one kernel with a grid-stride loop, and gives each accumulator the reduction that suits it.
-import { index, integerOf, plus, prim, read } from "../imp/build.js";
+import { index, integerOf, plus, pointerTo, prim, read, times } from "../imp/build.js";
 import type { Expr, Statement, Variable } from "../imp/ir.js";
 import { mapBodies, substituteAll } from "../imp/traverse.js";
 import { at } from "../support/assert.js";
+import type { Span } from "../support/source.js";
 import { declaredIn, Scope } from "./analysis.js";
 import {
   addressOf,
   allocate,
   declare,
   define,
+  element,
   intrinsic,
   named,
   nameSize,
@@ -23,8 +25,9 @@ import {
 } from "./code.js";
 import type { Context } from "./context.js";
 import { launch, scratchIn, shareScratch } from "./launch.js";
-import { loopsOf, type Nest, type Sum, sizeOf, sumsOfNest } from "./nest.js";
+import { independentLoop, loopsOf, type Nest, sizeOf, sumsOfNest } from "./nest.js";
 import { reportNest } from "./reports.js";
+import { declarePart, fitsRegisters, forEachElement, type Sum, scalarSum } from "./sums.js";
 import { formTeams } from "./teams.js";
 
 /** The code that one feature of a kernel adds: on the host around the launch, and in the kernel around its loop. */
@@ -35,17 +38,48 @@ type Wrapping = {
   readonly after?: readonly Statement[];
 };
 
+const spanOf = ({ levels }: Nest): Span | undefined => levels.findLast((level) => level.span)?.span;
+
+/** A table is on the device, so its partial results are summed into it there, as a segment for each element. */
+function sumPartials(
+  context: Context,
+  nest: Nest,
+  { op, target }: Sum,
+  count: Expr,
+  partials: Variable,
+  blocks: Expr,
+): Statement[] {
+  const [position, block, total] = [named("k"), named("block"), named("total", target.scalar)];
+  const value = element(partials, plus(times(read(position), blocks), read(block)));
+  const overBlocks = independentLoop(block, blocks, [{ kind: "update", place: read(total), op, value }]);
+  const body: Statement[] = [
+    declare(total, unitOf(op, total.scalar)),
+    { ...overBlocks, accumulators: [scalarSum(op, total)] },
+    { kind: "update", place: element(target, read(position)), op, value: read(total) },
+  ];
+  const levels = [{ ...independentLoop(position, count, []), span: spanOf(nest) }];
+  const purpose = { kind: "merge", summary: "combines the partial results of the blocks" };
+  return launchGrid({ ...context, report: () => undefined }, { levels, body }, purpose);
+}
+
 /** Each thread sums its own iterations, each block its threads, and a second kernel the blocks. */
-function reduceCompletely({ op, target }: Sum, own: Variable, blocks: Expr): Wrapping {
+function reduceCompletely(context: Context, nest: Nest, sum: Sum, own: Variable, blocks: Expr): Wrapping {
+  const { op, target, count } = sum;
   const partials = relative(target, (name) => `${name}_partials`, "buffer");
+  const finish = count
+    ? sumPartials(context, nest, sum, count, partials, blocks)
+    : [runtimeCall("dex_reduce_partials", [addressOf(read(target)), read(partials), blocks], op)];
   return {
-    before: [allocate(partials, intrinsic("most_blocks"))],
-    enter: [declare(own, unitOf(op, own.scalar))],
-    leave: [runtimeCall("dex_reduce_to_partial", [read(partials), read(own)], op)],
-    after: [
-      runtimeCall("dex_reduce_partials", [addressOf(read(target)), read(partials), blocks], op),
-      release(partials),
-    ],
+    before: [allocate(partials, times(count ?? index(1), intrinsic("most_blocks")))],
+    enter: declarePart(sum, own),
+    leave: forEachElement(sum, (within, position = index(0)) => [
+      runtimeCall(
+        "dex_reduce_to_partial",
+        [pointerTo(partials, times(position, intrinsic("grid_blocks"))), within(own)],
+        op,
+      ),
+    ]),
+    after: [...finish, release(partials)],
   };
 }
 
@@ -117,12 +151,12 @@ export function launchGrid(context: Context, nest: Nest, purpose?: { kind: strin
 
   const sums = sumsOfNest(nest);
   const inside = declaredIn(nest.body);
-  const [scalars, tables] = [sums.filter(({ count }) => !count), sums.filter(({ count }) => count)];
+  const [scalars, tables] = [sums.filter(fitsRegisters), sums.filter((sum) => !fitsRegisters(sum))];
   const binned = tables.filter(({ target }) => !inside.has(target));
   const privates = new Map(
-    [...scalars, ...binned].map(({ target, count }) => [
-      target,
-      relative(target, (name) => (count ? `${name}_bins` : `my_${name}`)),
+    [...scalars, ...binned].map((sum) => [
+      sum.target,
+      relative(sum.target, (name) => (!fitsRegisters(sum) ? `${name}_bins` : `my_${name}`)),
     ]),
   );
   const ownOf = ({ target }: Sum): Variable => privates.get(target) ?? target;
@@ -134,7 +168,7 @@ export function launchGrid(context: Context, nest: Nest, purpose?: { kind: strin
   const wrappings: Wrapping[] = [
     division,
     { before: scalars.length > 0 ? [define(blocks, blockCount)] : [] },
-    ...scalars.map((sum) => reduceCompletely(sum, ownOf(sum), grid)),
+    ...scalars.map((sum) => reduceCompletely(context, nest, sum, ownOf(sum), grid)),
     binned.length > 0 ? keepBins(binned, ownOf, sharedBytes) : {},
   ];
   const all = (part: keyof Wrapping): Statement[] => wrappings.flatMap((wrapping) => wrapping[part] ?? []);
@@ -152,7 +186,7 @@ export function launchGrid(context: Context, nest: Nest, purpose?: { kind: strin
     ...all("before"),
     launch(context, {
       ...(purpose ?? described),
-      span: levels.findLast((level) => level.span)?.span,
+      span: spanOf(nest),
       shape: intrinsic("grid", grid, ...(binned.length > 0 ? [read(sharedBytes)] : [])),
       body: [...all("enter"), loop, ...all("leave")],
     }),

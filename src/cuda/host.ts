@@ -17,10 +17,11 @@ import type { Context } from "./context.js";
 import { distribute } from "./distribute.js";
 import { isEmpty, launchGrid } from "./grid.js";
 import { launchOneThread } from "./launch.js";
-import { commutes, flatten, isShort, isWide, type Nest, regroup, sizeOf } from "./nest.js";
+import { flatten, isShort, isWide, type Nest, regroup, sizeOf } from "./nest.js";
 import { launchInOrder } from "./ordered.js";
 import { buildsLists, prepare, throughCalls } from "./prepare.js";
 import { reportAll } from "./reports.js";
+import { commutes } from "./sums.js";
 import { findContraction, launchTiled, worthTiling } from "./tiles.js";
 
 type Loop = For | Of<"loop">;

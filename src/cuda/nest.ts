@@ -1,9 +1,9 @@
 // Finds the loops that can share one grid, and reorders them to give each segment of an accumulator one owner.
 import { index, integerOf, loopUpTo, prim, read, sameExpr, when } from "../imp/build.js";
-import type { Accumulator, Expr, For, Statement, Variable } from "../imp/ir.js";
+import type { Expr, For, Statement, Variable } from "../imp/ir.js";
 import { freshen } from "../imp/rename.js";
 import { allStatements, expressionsOf, mapBodies, subexpressions } from "../imp/traverse.js";
-import { greatest, isMaths, type ReductionOp } from "../scalar/scalar.js";
+import { greatest, isMaths } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import {
   assignedIn,
@@ -15,7 +15,8 @@ import {
   type Of,
   Scope,
 } from "./analysis.js";
-import { declare, named, product, unitOf, widthOf } from "./code.js";
+import { declare, named, product, unitOf } from "./code.js";
+import { commutes, fitsRegisters, type Sum, scalarSum, sumsOf } from "./sums.js";
 
 /** A constant loop with fewer iterations does not fill a warp. */
 const WARP = 32n;
@@ -31,19 +32,6 @@ function breadth(statement: Statement): bigint {
 
 /** Whether it has enough independent iterations to be worth threads. */
 export const isWide = (statement: Statement): statement is For => breadth(statement) >= WARP;
-
-/** An accumulator whose updates commute and can be made by many threads at once. */
-export type Sum = { readonly op: ReductionOp; readonly target: Variable; readonly count?: Expr | undefined };
-
-/** CUDA has no atomics for single bytes. */
-export function asSum({ op, leaves }: Accumulator): Sum | undefined {
-  const { target, count } = at(leaves, 0);
-  return op && (count === undefined || widthOf(target.scalar) >= 4) ? { op, target, count } : undefined;
-}
-
-export const commutes = (loop: For): boolean => loop.accumulators?.every(asSum) === true;
-
-export const sumsOf = (loop: For): Sum[] => (loop.accumulators ?? []).flatMap((item) => asSum(item) ?? []);
 
 /** The levels' bodies mean nothing, and their sizes are known before the outermost starts. */
 export type Nest = { readonly levels: readonly For[]; readonly body: readonly Statement[] };
@@ -71,6 +59,11 @@ export function flatten(outer: For): Nest {
   for (let inner = body.at(-1); inner && isIndependent(inner) && commutes(inner); inner = body.at(-1)) {
     const [prelude, end] = [body.slice(0, -1), scope.invariant(inner.end)];
     if (end === undefined || !prelude.every((statement) => isRepeatable(statement, scope))) break;
+    // A thread's part of a small table stays in registers if the loops that index it are its own, and unrolled.
+    const small = sumsOfNest({ levels, body }).filter((sum) => sum.count && fitsRegisters(sum));
+    const isNew = (sum: Sum): boolean =>
+      sum.count !== undefined && fitsRegisters(sum) && !small.some(({ target }) => target === sum.target);
+    if (sumsOf(inner).some(isNew) || (small.length > 0 && isShort(end))) break;
     levels.push({ ...inner, end });
     body = [...prelude, ...inner.body];
   }
@@ -114,13 +107,7 @@ function segment({ levels, body }: Nest, { op, target }: Sum): Nest | undefined 
       item.kind === "update" && updates.includes(item) ? { ...item, place: read(total) } : mapBodies(item, redirect),
     );
   const scalars = levels.flatMap((level) => level.accumulators ?? []).filter((item) => !item.indexed);
-  const sum: Accumulator = {
-    op,
-    leaves: [{ target: total, copy: { ...total } }],
-    indexed: false,
-    reset: [],
-    merge: [],
-  };
+  const sum = scalarSum(op, total);
   const inner = loopsOf({
     levels: reducing.map((level) => ({ ...level, accumulators: [sum, ...new Set(scalars)] })),
     body: redirect(body.filter((item) => item.kind !== "define" || !address.includes(item))),

@@ -2,7 +2,8 @@
 import type { For, Statement } from "../imp/ir.js";
 import { allStatements } from "../imp/traverse.js";
 import type { Context } from "./context.js";
-import { commutes, isWide, type Nest, type Sum } from "./nest.js";
+import { isWide, type Nest } from "./nest.js";
+import { commutes, type Sum } from "./sums.js";
 
 export function reportAll(context: Context, statements: readonly Statement[], how: string, why: string): void {
   for (const item of allStatements(statements)) if (item.kind === "for") context.report(item.span, { how, why });
@@ -32,7 +33,7 @@ type Reductions = {
 export function reportNest(context: Context, nest: Nest, found: Reductions): { kind: string; summary: string } {
   const { teams, scalars, tables, binned } = found;
   const strategies = [
-    scalars.length > 0 && { kind: "reduce", text: "complete reduction", why: "a scalar accumulates" },
+    scalars.length > 0 && { kind: "reduce", text: "complete reduction", why: "a scalar or a small table accumulates" },
     tables.length > 0 && {
       kind: "histogram",
       text: `histogram with atomics, ${binned.length > 0 ? "in shared memory if the bins fit" : "in global memory"}`,

@@ -98,6 +98,7 @@ export class CudaPrinter extends StatementPrinter {
     const { callee } = statement;
     const { name, fails, usesHeap } = this.file.conventionOf(callee);
     const args = statement.args.map(this.print);
+    if (runtimeKindOf(callee) === "allocating") args.push(this.file.errorName(this.outOfMemory));
     if (this.kernels.has(callee)) return render("cuda/launch", { name, checked: callee.fails, gpu: this.heap, args });
     const call = `${name}(${[...(usesHeap ? [this.heap] : []), ...args].join(", ")})`;
     return fails ? `DEX_TRY(${call});` : `${call};`;

@@ -24,7 +24,8 @@ import {
 } from "./code.js";
 import type { Context } from "./context.js";
 import { launch } from "./launch.js";
-import { commutes, isShort, loopsOf, type Nest, sizeOf, sumsOf, sumsOfNest } from "./nest.js";
+import { isShort, loopsOf, type Nest, sizeOf, sumsOfNest } from "./nest.js";
+import { commutes, sumsOf } from "./sums.js";
 
 /** A block's 256 threads form a square of this side. */
 const SIDE = 16;

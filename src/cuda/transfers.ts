@@ -18,7 +18,7 @@ import {
   type Of,
   sourcesOf,
 } from "./analysis.js";
-import { addressOf, allocate, declare, relative, release, runtimeCall } from "./code.js";
+import { addressOf, allocate, declare, relative, release, runtimeCall, widthOf } from "./code.js";
 import type { CudaFunction } from "./context.js";
 import type { Extents } from "./entries.js";
 import { type Home, Placement } from "./placement.js";
@@ -196,6 +196,13 @@ class Transfers {
       const { place, value } = statement;
       if (this.isRemote(place)) return [runtimeCall("dex_store", [addressOf(place), value])];
       if (this.isRemote(value)) return [fetch(place.variable, value)];
+    }
+    if (statement.kind === "allocate" && this.isMirrored(statement.variable)) {
+      return [statement, runtimeCall("dex_mirror_blank", [read(statement.variable)])];
+    }
+    if (statement.kind === "grow" && statement.scalar !== "box" && this.isMirrored(statement.box)) {
+      const { box, count, scalar } = statement;
+      return [runtimeCall("dex_mirrored_grow", [addressOf(read(box)), count, index(widthOf(scalar))])];
     }
     if ("to" in statement && statement.scalar !== "box") return this.bulk(statement);
     const callee = this.placement.calleeOf(statement);
