@@ -21,6 +21,7 @@ export const isPointer = (variable: Variable): boolean => variable.form !== "val
 export const isConstantTable = (variable: Variable): boolean => variable.global?.values !== undefined;
 export const isLoop = (statement: Statement): statement is For | Of<"loop"> =>
   statement.kind === "for" || statement.kind === "loop";
+export const isDefine = (statement: Statement): statement is Of<"define"> => statement.kind === "define";
 export const isIndependent = (statement: Statement): statement is For =>
   statement.kind === "for" && statement.accumulators !== undefined;
 

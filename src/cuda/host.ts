@@ -14,6 +14,7 @@ import {
 } from "./analysis.js";
 import { declare } from "./code.js";
 import type { Context } from "./context.js";
+import { findContraction } from "./contractions.js";
 import { distribute } from "./distribute.js";
 import { isEmpty, launchGrid } from "./grid.js";
 import { launchOneThread } from "./launch.js";
@@ -22,7 +23,7 @@ import { launchInOrder } from "./ordered.js";
 import { buildsLists, prepare, throughCalls } from "./prepare.js";
 import { reportAll } from "./reports.js";
 import { commutes } from "./sums.js";
-import { findContraction, launchTiled, worthTiling } from "./tiles.js";
+import { launchTiled, worthTiling } from "./tiles.js";
 
 type Loop = For | Of<"loop">;
 
