@@ -17,19 +17,17 @@ import type { Context } from "./context.js";
 import { findContraction } from "./contractions.js";
 import { distribute } from "./distribute.js";
 import { isEmpty, launchGrid } from "./grid.js";
-import { launchOneThread } from "./launch.js";
 import { flatten, isShort, isWide, type Nest, regroup, sizeOf } from "./nest.js";
 import { launchInOrder } from "./ordered.js";
 import { buildsLists, prepare, throughCalls } from "./prepare.js";
-import { reportAll } from "./reports.js";
+import { reportAll, whySequential } from "./reports.js";
+import { fitsOneThread, launchOneThread } from "./serial.js";
 import { commutes } from "./sums.js";
 import { launchTiled, worthTiling } from "./tiles.js";
 
 type Loop = For | Of<"loop">;
 
 const hasWideLoop = throughCalls((statement) => isWide(statement) || undefined);
-
-const DEPENDENT = "each iteration depends on the one before";
 
 const spanOf = (loop: Loop): For["span"] =>
   allStatements([loop]).flatMap((item) => (item.kind === "for" && item.span ? [item.span] : []))[0];
@@ -104,15 +102,21 @@ class HostScheduler {
       return launches ? this.aroundKernels(original, prepared.reason) : this.onHost(original, prepared.reason);
     }
     const { before, loop } = prepared;
-    if (!isIndependent(original) && isWideInside) return this.aroundKernels(original, DEPENDENT);
+    if (!isIndependent(original) && isWideInside) return this.aroundKernels(original, whySequential(original));
     if (!isWide(original) && !isWideInside && freeIn([loop]).every((variable) => this.isSmall(variable))) {
       return this.onHost(
         original,
-        `${isIndependent(original) ? "it is short" : DEPENDENT}, and it uses no large table`,
+        `${isIndependent(original) ? "it is short" : whySequential(original)}, and it uses no large table`,
       );
     }
     if (!isIndependent(loop)) {
-      reportAll(context, [loop], "kernel of one thread", `${DEPENDENT}, and its tables are on the device`);
+      if (!fitsOneThread(loop)) return this.onHost(original, whySequential(original));
+      reportAll(
+        context,
+        [loop],
+        "kernel of one thread",
+        `${whySequential(original)}, and its tables are on the device`,
+      );
       return [...before, ...launchOneThread(context, loop, spanOf(loop), needs)];
     }
     return [...before, ...(commutes(loop) ? this.pieces(distribute(loop)) : this.ordered(loop))];

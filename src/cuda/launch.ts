@@ -1,5 +1,5 @@
 // Turns code into a kernel and its launch, and gives threads their scratch.
-import { index, plus, prim, read, times, when } from "../imp/build.js";
+import { index, plus, read, times } from "../imp/build.js";
 import type { Expr, Statement, Variable } from "../imp/ir.js";
 import { freshen } from "../imp/rename.js";
 import {
@@ -12,22 +12,8 @@ import {
 } from "../imp/traverse.js";
 import { defined } from "../support/assert.js";
 import { positionOf, type Span } from "../support/source.js";
-import { assignedIn, freeIn, isPointer, mayFailIn, type Of, Scope, sourcesOf } from "./analysis.js";
-import {
-  allocate,
-  assign,
-  bytesOf,
-  declare,
-  define,
-  element,
-  intrinsic,
-  named,
-  partOf,
-  poolOf,
-  product,
-  relative,
-  release,
-} from "./code.js";
+import { mayFailIn, type Of, type Scope, sourcesOf } from "./analysis.js";
+import { allocate, bytesOf, define, partOf, poolOf, product, release } from "./code.js";
 import type { Context } from "./context.js";
 
 export type KernelPlan = {
@@ -110,64 +96,4 @@ export function shareScratch(body: readonly Statement[], scope: Scope, workers: 
     body: rewrite(body),
     after: all.map(({ table }) => release(table)),
   };
-}
-
-/** The pairs of buffers from outside that a loop swaps, as lowering makes a loop do that replaces its state. */
-function swappedPairs(loop: Statement, assigned: readonly Variable[]): [Variable, Variable][] {
-  const pairs = allStatements([loop]).flatMap((item): [Variable, Variable][] =>
-    item.kind === "assign" && item.value.kind === "variable" ? [[item.place.variable, item.value.variable]] : [],
-  );
-  return [...new Map(pairs.filter((pair) => pair.every((side) => isPointer(side) && assigned.includes(side))))];
-}
-
-/** Runs sequential code where its tables are. The scalars that it changes come back if the host `needs` them. */
-export function launchOneThread(
-  context: Context,
-  loop: Statement,
-  span: Span | undefined,
-  needs: (variable: Variable) => boolean,
-): Statement[] {
-  const changed = assignedIn([loop]);
-  const assigned = freeIn([loop]).filter((variable) => changed.has(variable));
-  const locals = new Map(assigned.map((variable) => [variable, relative(variable, (name) => `my_${name}`)]));
-  const localOf = (variable: Variable): Expr => read(defined(locals.get(variable), "local copy"));
-  const output = (variable: Variable, value: Expr, use: (result: Expr) => Statement[]) => {
-    const cell = relative(variable, (name) => `final_${name}`, "buffer");
-    const result = element(cell, index(0));
-    return { before: allocate(cell, index(1)), store: assign(result, value), after: [...use(result), release(cell)] };
-  };
-  const outputs = [
-    ...assigned
-      .filter((variable) => !isPointer(variable) && needs(variable))
-      .map((variable) => output(variable, localOf(variable), (result) => [assign(read(variable), result)])),
-    ...swappedPairs(loop, assigned).map(([state, spare]) => {
-      const previous = relative(state, () => "previous");
-      const swap = [
-        define(previous, read(state)),
-        assign(read(state), read(spare)),
-        assign(read(spare), read(previous)),
-      ];
-      return output(named("swapped", "bool"), prim("ne", localOf(state), read(state)), (result) => [
-        when(result, swap),
-      ]);
-    }),
-  ];
-  const own = freshen(
-    [loop],
-    assigned.map((variable) => [variable, localOf(variable)]),
-  );
-  const scratch = shareScratch(own, new Scope(own), index(1), index(0));
-  const body = [
-    ...[...locals].map(([variable, local]) => declare(local, read(variable))),
-    ...scratch.body,
-    ...outputs.map(({ store }) => store),
-  ];
-  const summary = "sequential code, on one thread so that its tables stay on the device";
-  return [
-    ...scratch.before,
-    ...outputs.map(({ before }) => before),
-    launch(context, { span, summary, kind: "serial", shape: intrinsic("one_thread"), body }),
-    ...outputs.flatMap(({ after }) => after),
-    ...scratch.after,
-  ];
 }

@@ -9,8 +9,11 @@ export function reportAll(context: Context, statements: readonly Statement[], ho
   for (const item of allStatements(statements)) if (item.kind === "for") context.report(item.span, { how, why });
 }
 
+export const whySequential = (loop: Statement): string =>
+  (loop.kind === "for" && loop.obstacle) || "each iteration depends on the one before";
+
 function whySerial(loop: For): string {
-  if (!loop.accumulators) return "each iteration depends on the one before";
+  if (!loop.accumulators) return whySequential(loop);
   if (!isWide(loop)) return "it is too short to share";
   return commutes(loop) ? "the loops around it have the threads" : "it keeps the order of its accumulator";
 }
