@@ -20,7 +20,7 @@ const test = suite("CUDA");
 const yardstick = (name) => readFileSync(new URL(`../bench/kernels/${name}.dx`, import.meta.url), "utf8");
 const exported = (definition, target = "cuda") => library(`${definition}\n:export f f\n`, { target });
 const kernelsOf = ({ code }) =>
-  Array.from(code.matchAll(/__global__ void f_(\w+?)_line/g), ([, kind]) => kind).join(" ");
+  Array.from(code.matchAll(/__global__ void f_(\w+?)(?:_\d+)?\(/g), ([, kind]) => kind).join(" ");
 
 const LAST = "named-instance last : Monoid Int\n  mempty = 0\n  mcombine = \\a b. select (b == 0) a b\n";
 
@@ -37,6 +37,7 @@ for (const [definition, kernels, explanation] of [
   ["def f (x:n=>k) : k=>Int = yieldAccum (AddMonoid Int) \\r. for_ i. r!(x.i) += 1", "map histogram", "atomics"],
   [`${LAST}def f (x:n=>Int) : Int = yieldAccum last \\r. for_ i. r += x.i`, "reduce merge", "ordered reduction"],
   ["def f (x:n=>m=>Float) (y:m=>p=>Float) : n=>p=>Float = x ** y", "tiled segments", "tiled through shared memory"],
+  ["def f (x:n=>Float) : n=>Float = x / maximum x", "reduce merge map", "ordered reduction"],
   ["def f (x:n=>Float) : n=>Float = cumSum x", "serial", "kernel of one thread"],
   ["def f (k:Int) (x:n=>Float) : n=>Float = applyN k x reverse", "map", "serial on the host, launching kernels"],
   [
@@ -160,7 +161,7 @@ async function checkTimeLoop(name) {
 
 async function checkMixedCode() {
   const lines = await emulate(
-    `def ends (x:n=>Int) : (Int & n=>Int) = (x.(0@_) + maximum x, scan' 0 \\i total. total + x.i)
+    `def ends (x:n=>Int) : (Int & n=>Int) = (x.(0@_) + fold 0 (\\i most. max most x.i), scan' 0 \\i total. total + x.i)
 def large (x:n=>Int) : n=>Int =
   (AsList _ found) = filter (\\v. v > 2) (for i. x.i * x.i)
   total = sum found

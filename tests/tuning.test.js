@@ -167,13 +167,17 @@ const adjoints = Object.keys(ADJOINTS)
   })
   .join("");
 
-const SEARCHES = `
+const SEARCH = `
 def row (n:Int) (bad:Int) : Fin n=>Float = for i. if ordinal i == bad then nan else IToF (rem (ordinal i * 37) 101 - 50) * IToF (rem (ordinal i) 2)
-:p for s.
-  (n, bad) = [(1, 0), (31, -1), (40, 39), (40, 20), (2049, -1), (4100, 3000), (140000, -1), (140000, 139990)].s
+def search ((n, bad):(Int & Int)) : (Int & Int & Float & Float64 & Int & Float) =
   t = row n bad
   (ordinal (argmax t), ordinal (argmin t), maximum t, minimum (map FToF64 t), ordinal (argmin (map FToI t)), 1.0 / maximum (0.0 .* t))
 `;
+
+const SEARCHES = `${SEARCH}:p map search [(1, 0), (31, -1), (40, 39), (40, 20), (2049, -1), (4100, 3000), (140000, -1), (140000, 139990)]\n`;
+
+// Only a search outside parallel loops is a reduction.
+const REDUCED_SEARCHES = `${SEARCH}:p snd $ scan 0 \\s count. (count + 1, search [(1, 0), (40, 39), (40, 20), (900, -1), (900, 600)].s)\n`;
 
 const ANGLES = `count = FToI (sum [20.0, 20.0])\n:p for s. sum for i:(Fin count). 2.0 + sin ([1.0, 1.0e9, 1.0e30].s * IToF (ordinal i))\n`;
 
@@ -189,6 +193,7 @@ concurrentTests(test, [
   ...(hasClang ? [["the values of each, with clang -O3", build("clang", "-O3 -march=native -fopenmp-simd")]] : []),
   ["the values of the adjoints", () => agrees(adjoints, { recorded: true, threadThreshold: 2 })],
   ["searches treat ties, zeros and NaN as the folds do", () => agrees(SEARCHES)],
+  ["so do reductions on a GPU", () => agrees(REDUCED_SEARCHES, { machine: "emulator" })],
   ["a huge angle sends its loop round again", () => agrees(ANGLES, { tolerance: 1e-6 })],
 ]);
 if (!hasClang) test.skip("the values of each, with clang: it is not installed");

@@ -9,14 +9,14 @@ import {
   unusedPorts,
 } from "../emit/emit.js";
 import type { CFile, Convention } from "../emit/file.js";
+import { excerptOf } from "../emit/origins.js";
 import { declaration } from "../emit/statements.js";
 import { render } from "../emit/templates.js";
-import { commentText, wrapComment, wrapLines } from "../emit/text.js";
+import { wrapComment, wrapLines } from "../emit/text.js";
 import type { Callee } from "../flat/ir.js";
 import type { Variable } from "../imp/ir.js";
 import { allStatements, expressionsOf, mentionsIn, variablesIn } from "../imp/traverse.js";
 import { outOfMemoryIn } from "../support/failure.js";
-import { lineText, positionOf } from "../support/source.js";
 import { isConstantTable, isGridStride } from "./analysis.js";
 import { runtimeKindOf } from "./code.js";
 import type { CudaFunction } from "./context.js";
@@ -59,11 +59,11 @@ function printKernel(fn: CudaFunction, name: string, printer: CudaPrinter): stri
   // Sequential code may work in place, through two pointers to one table.
   const qualifier = isGridStride(fn.body) ? "__restrict__ " : "";
   const parameters = fn.parameters.map((port) => declaration(port, printer.bind(port), qualifier));
-  const { line } = positionOf(fn.span);
+
   return render("cuda/kernel", {
     name,
-    comment: wrapComment(`Line ${line}: ${fn.summary}.`),
-    source: commentText(lineText(fn.span.file, line)).trim().slice(0, 100),
+    comment: wrapComment(`${fn.summary}.`.replace(/^./, (letter) => letter.toUpperCase())),
+    source: excerptOf(fn.span),
     parameters: [...(fails ? ["int *status"] : []), ...parameters].join(", "),
     body: printer.body(fn.body),
   });

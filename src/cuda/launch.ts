@@ -11,7 +11,7 @@ import {
   subexpressions,
 } from "../imp/traverse.js";
 import { defined } from "../support/assert.js";
-import { positionOf, type Span } from "../support/source.js";
+import type { Span } from "../support/source.js";
 import { mayFailIn, type Of, type Scope, sourcesOf } from "./analysis.js";
 import { allocate, bytesOf, define, partOf, poolOf, product, release } from "./code.js";
 import type { Context } from "./context.js";
@@ -19,7 +19,7 @@ import type { Context } from "./context.js";
 export type KernelPlan = {
   readonly span: Span | undefined;
   readonly summary: string;
-  /** Tells it from the other kernels of its line. */
+  /** Tells it from the other kernels of its function. */
   readonly kind: string;
   readonly shape: Expr;
   readonly body: readonly Statement[];
@@ -30,7 +30,7 @@ export function launch(
   { span = context.owner.span, summary, kind, shape, body }: KernelPlan,
 ): Statement {
   const callee = {
-    name: [context.owner.name, kind, "line", positionOf(span).line].filter(Boolean).join("_"),
+    name: [context.owner.name, kind].filter(Boolean).join("_"),
     fails: mayFailIn(body),
   };
   const kernel = context.addKernel({

@@ -201,7 +201,7 @@ class Transfers {
       return [statement, runtimeCall("dex_mirror_blank", [read(statement.variable)])];
     }
     // A box that keeps only some of its elements may be shared, and so is extended on the host.
-    const isTape = statement.kind === "grow" && !("kept" in statement && statement.kept);
+    const isTape = statement.kind === "grow" && !statement.kept;
     if (isTape && statement.scalar !== "box" && this.isMirrored(statement.box)) {
       const { box, count, scalar } = statement;
       return [runtimeCall("dex_mirrored_grow", [addressOf(read(box)), count, index(widthOf(scalar))])];

@@ -1,3 +1,4 @@
+import { reduceExtremes } from "../cuda/extremes.js";
 import type { Procedure } from "../flat/ir.js";
 import { printFunction } from "../flat/print.js";
 import { verifyFunction } from "../flat/verify.js";
@@ -78,7 +79,15 @@ function optimiseForCpu(fused: Procedure, verify: boolean): Procedure {
 export function optimise(fn: Procedure, verify: boolean, target: Target = "c"): Procedure {
   const fused = runPhases(fn, [FUSION], CLEAN_UP, verify);
   // A GPU's scheduler arranges loops for itself.
-  const tuned = target === "c" ? optimiseForCpu(fused, verify) : runPhases(fused, ACCUMULATION, CLEAN_UP, verify);
+  const tuned =
+    target === "c"
+      ? optimiseForCpu(fused, verify)
+      : runPhases(
+          runPasses(FLAT, [reduceExtremes], fused, verify),
+          [[forwardState], ...ACCUMULATION],
+          CLEAN_UP,
+          verify,
+        );
   return runPasses(FLAT, [checkSizesFirst], tuned, verify);
 }
 

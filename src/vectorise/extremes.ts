@@ -2,13 +2,16 @@
 // finds the position with vectors, and the fold's other values are then computed there alone.
 import { integerOf, pathAtoms, sameAtom, samePath, typeAt, ZERO } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
-import { effectsOf } from "../flat/effects.js";
+import { effectsOf, isParallel } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Procedure, Var } from "../flat/ir.js";
 import { freeVars, mapBlocks, withBindings } from "../flat/traverse.js";
 import { Rebuilder } from "../optimise/rebuild.js";
 import { at } from "../support/assert.js";
 import { hint, improveHint } from "../support/hint.js";
 import { dependents, isSimple, SHORT } from "./shapes.js";
+
+/** Emits code for the position that the fold ends at, given the test by which it keeps its best so far. */
+type Finder = (b: Builder, keeps: "gt" | "lt", row: Atom) => Atom;
 
 /** What the step stores if the best so far is not kept: each reference with its new value. */
 type Step = { readonly keeps: Atom; readonly stores: readonly (readonly [Var, Atom])[] };
@@ -38,7 +41,12 @@ function stepOf({ body }: For, definitions: ReadonlyMap<Atom, Expr>): Step | und
 }
 
 /** `definitions` and `initials` cover the block so far; a reference is in `initials` until something uses it. */
-function search(loop: For, outer: ReadonlyMap<Atom, Expr>, initials: ReadonlyMap<Var, Atom>): Binding[] | undefined {
+function search(
+  loop: For,
+  outer: ReadonlyMap<Atom, Expr>,
+  initials: ReadonlyMap<Var, Atom>,
+  find: Finder,
+): Binding[] | undefined {
   const definitions = new Map(
     loop.body.bindings.flatMap(({ expr, results }) => results.map((result) => [result as Atom, expr] as const)),
   );
@@ -71,7 +79,7 @@ function search(loop: For, outer: ReadonlyMap<Atom, Expr>, initials: ReadonlyMap
 
   const b = new Builder();
   b.site = loop.span;
-  const position = b.prim(test.op === "gt" ? "argmax" : "argmin", b.read(candidate.table, prefix));
+  const position = find(b, test.op, b.read(candidate.table, prefix));
   if (position.kind === "var") improveHint(position.hint, hint("best_position"));
   const simple = loop.body.bindings.filter(
     (binding) => isSimple(binding) && !binding.results.some((result) => stateful.has(result)),
@@ -86,12 +94,15 @@ function search(loop: For, outer: ReadonlyMap<Atom, Expr>, initials: ReadonlyMap
   return b.root.bindings;
 }
 
-function searchBlock(block: Block): Block {
+function searchBlock(block: Block, find: Finder, inParallelLoops: boolean): Block {
   const definitions = new Map<Atom, Expr>();
   const initials = new Map<Var, Atom>();
   const bindings = block.bindings.flatMap((binding) => {
     const { expr, results } = binding;
-    const replaced = (expr.kind === "for" && search(expr, definitions, initials)) || [mapBlocks(binding, searchBlock)];
+    const isLeft = !inParallelLoops && expr.kind === "for" && isParallel(effectsOf(binding));
+    const replaced = (expr.kind === "for" && search(expr, definitions, initials, find)) || [
+      isLeft ? binding : mapBlocks(binding, (inner) => searchBlock(inner, find, inParallelLoops)),
+    ];
     for (const used of freeVars(binding)) initials.delete(used);
     for (const result of results) definitions.set(result, expr);
     if (expr.kind === "open" && expr.initial) initials.set(at(results, 0), expr.initial);
@@ -100,6 +111,10 @@ function searchBlock(block: Block): Block {
   return withBindings(block, bindings);
 }
 
+export function replaceSearches(fn: Procedure, find: Finder, inParallelLoops: boolean): Procedure {
+  return { ...fn, body: searchBlock(fn.body, find, inParallelLoops) };
+}
+
 export function searchExtremes(fn: Procedure): Procedure {
-  return { ...fn, body: searchBlock(fn.body) };
+  return replaceSearches(fn, (b, keeps, row) => b.prim(keeps === "gt" ? "argmax" : "argmin", row), true);
 }
