@@ -88,7 +88,7 @@ class Gatherer extends Rebuilder {
     const [low, high] = at(bounds, bounds.length - 1);
     const scatterEdges = (outer: readonly Atom[]): Atom[] => {
       const edge = (index: Atom): Atom[] => this.apply(code, [...outer, index]);
-      const note = "Points at the edges add into their neighbours. The others were collected above.";
+      const note = "Points at the edges add into their neighbours. The interior's terms were collected above.";
       loopOverEdges(b, at(sizes, outer.length), [low, b.prim("select", inside(outer), high, low)], edge, {
         mode: "serial",
         note,

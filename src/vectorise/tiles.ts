@@ -71,7 +71,8 @@ class Tiler extends Rebuilder {
     const { rows, prelude, nest } = found;
     const isWide = [...nest.refs.keys()].some(({ type }) => type.scalar === "f64" || type.scalar === "i64");
     const bands = new Blocks(b, this.atom(rows.size), BAND_ROWS, "band");
-    const strips = new Blocks(b, this.atom(nest.outer.size), TILE_BYTES / (isWide ? 8 : 4), "strip");
+    const width = TILE_BYTES / (isWide ? 8 : 4);
+    const strips = new Blocks(b, this.atom(nest.outer.size), width, "strip");
 
     const outputs = new Outputs(b, types);
     const mode = updatesDisjointly({ results: [], expr: rows }, [rows.index, nest.outer.index])
@@ -96,8 +97,9 @@ class Tiler extends Rebuilder {
       };
       return [...b.loops([height, strips.length(strip)], finish, { mode })];
     };
-    const note = `Tiled: each patch of the result sums tiles of ${TILE_ROWS} rows in registers, from a packed panel of one operand.`;
-    b.loop(b.prim("mul", bands.count, strips.count), runPatch, { span: rows.span, name: hint("patch"), mode, note });
+    const note = `Tiled: a patch of ${BAND_ROWS} x ${width} results sums tiles of ${TILE_ROWS} rows in registers, from packed panels of ${PANEL_STEPS} x ${width}.`;
+    const patches = named(b.prim("mul", bands.count, strips.count), "patch_count");
+    b.loop(patches, runPatch, { span: rows.span, name: hint("patch"), mode, note });
     return outputs.close();
   }
 
