@@ -8,7 +8,7 @@ import { scheduleForCuda } from "./cuda/schedule.js";
 import { emitLibrary, emitMain, type OutputFile, type Unit as PrintedUnit, prefixOf, printCUnit } from "./emit/emit.js";
 import { CFile } from "./emit/file.js";
 import { NameScope } from "./emit/names.js";
-import { isReserved } from "./emit/reserved.js";
+import { hidesHeader, isReserved } from "./emit/reserved.js";
 import { withAbsorbed } from "./explain/absorbed.js";
 import { explainOpenMP } from "./explain/openmp.js";
 import type { LoopReport } from "./explain/report.js";
@@ -193,8 +193,13 @@ export function generate(program: Program, options: BackendOptions): Generated {
   const files: OutputFile[] = [];
   const skipped: { name: string; reason: string }[] = [];
   if (purpose === "library") {
+    if (hidesHeader(stem)) {
+      const message = `this file would give ${stem}.h, which would hide a header that the C needs; rename it`;
+      throw new CompileError("export", { file: options.source, start: 0, end: 0 }, message);
+    }
     const names = new NameScope();
     const prefix = prefixOf(options.prefix ?? stem);
+    const errorFunction = names.fresh(`${prefix}_error_message`);
     const simplified = simplifyLibrary(program, (name) => implicitName(names, prefix, name));
     skipped.push(
       ...simplified.outcomes.flatMap((outcome) =>
@@ -202,7 +207,7 @@ export function generate(program: Program, options: BackendOptions): Generated {
       ),
     );
     const library = new Translation(simplified, options, failures);
-    const unit = library.print(`${prefix}_error_message`);
+    const unit = library.print(errorFunction);
     files.push(...emitLibrary(unit, stem, options.prefix).files);
     if (options.fortran) files.push(fortranModule(unit, simplified, stem, prefix));
     loops.push(...library.loops);

@@ -4,8 +4,9 @@ import { readFileSync } from "node:fs";
 import { execa } from "execa";
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
+import { project } from "./cli-support.js";
 import { concurrentTests } from "./support/concurrent.js";
-import { inFolder, library, printedByC } from "./support/library.js";
+import { inFolder, library, printedByC, tryLibrary } from "./support/library.js";
 import { MACHINE_NAMES, targetOf } from "./support/machines.js";
 
 const test = suite("vendoring");
@@ -40,6 +41,26 @@ def f (x:n=>Fin 2=>(Int & Int)) : n=>Int = for i. sum for j. uncurry share x.i.j
 `);
   assert.match(header, /x_2 +\[n\]\[2\], component 2 of/);
   assert.match(header, "May fail with: bad size, division by zero, out of memory.");
+});
+
+for (const name of ["math.dx", "String.dx", "dex2c_core.dx"]) {
+  test(`${name} is refused, since its header would hide another`, () => {
+    const { diagnostics, files } = tryLibrary("def f (x:Float) : Float = x\n", { name });
+    assert.equal([diagnostics.map(({ code }) => code), files], [["export"], []]);
+  });
+}
+
+test("no export takes a name of the C library's, or that of the function for errors", () => {
+  assert.match(tryLibrary(":export time \\x:Float. x\n").diagnostics[0].message, "time cannot name a C function");
+  assert.match(library("def error_message (x:Float) : Float = x\n").header, "char *lib_error_message(int code)");
+});
+
+test("a Fortran module that is no longer written is stale, and is removed", () => {
+  const { dex2c, list } = project({ "a.dx": "def f (x:Float) : Float = x\n" });
+  assert.is(dex2c(["a.dx", "-o", "out", "--fortran"]).status, 0);
+  assert.is(dex2c(["a.dx", "-o", "out", "--check"]).status, 1);
+  assert.is(dex2c(["a.dx", "-o", "out"]).status, 0);
+  assert.equal(list("out"), ["a.c", "a.h", "dex2c_core.h"]);
 });
 
 test("only the runtime that is used is written, whatever the comments say", () => {

@@ -64,9 +64,10 @@ export function changesFor(folder: string, stem: string, target: Target, files: 
     }
     return old?.equals(bytes) ? [] : [{ file, bytes, exists: old !== undefined }];
   });
-  const hasMain = files.some(({ name }) => name === path.basename(main));
-  const mainIsStale = !hasMain && !mainIsTaken && isGenerated(contentOf(main));
-  return mainIsStale ? [...changes, { file: main, exists: true }] : changes;
+  const optional = [...(mainIsTaken ? [] : [main]), path.join(folder, `${stem}_mod.f90`)];
+  const isStale = (file: string): boolean =>
+    !files.some(({ name }) => name === path.basename(file)) && isGenerated(contentOf(file));
+  return [...changes, ...optional.filter(isStale).map((file) => ({ file, exists: true }))];
 }
 
 /** Files that need no change keep their times, so that nothing is rebuilt. */

@@ -45,6 +45,11 @@ const LIBRARY = [
     fsetpos ftell getc getchar getdelim getline gets getw pclose perror popen putw remove rename rewind setbuf setvbuf
     tempnam timespec_get tmpfile tmpnam ungetc va_list vfprintf vfscanf vprintf vscanf vsnprintf vsprintf vsscanf
   `),
+  // The host may include any standard header, and an export would replace the function for the whole program.
+  ...words(`
+    asctime assert clock ctime difftime gmtime localeconv localtime longjmp mktime raise setjmp setlocale signal time
+    access alarm chdir close dup kill link lseek mkdir mmap munmap open pause pipe poll read sleep stat sync unlink wait write
+  `),
 ];
 
 const EVERYWHERE = new Set([...KEYWORDS, ...MACROS, ...CALLED]);
@@ -60,3 +65,13 @@ export function isReserved(name: string, scope: "file" | "local"): boolean {
   const isTaken = EVERYWHERE.has(name) || (scope === "file" && AT_FILE_SCOPE.has(name));
   return isTaken || OURS.test(name) || STANDARD_TYPE.test(name) || STANDARD_MACRO.test(name);
 }
+
+/** Generated code includes these, or they include one another. */
+const HEADERS = new Set(
+  words(
+    "alloca cuda_runtime endian features float inttypes limits math omp stdarg stdbool stddef stdint stdio stdlib string strings time",
+  ),
+);
+
+/** Whether `<stem>.h` would hide a header that the code needs. Some file systems ignore case. */
+export const hidesHeader = (stem: string): boolean => HEADERS.has(stem.toLowerCase()) || /^dex2c_/i.test(stem);

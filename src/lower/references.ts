@@ -79,7 +79,7 @@ function get(l: Lowering, result: flat.Var, part: Destination, homes: Homes): vo
       improveHint(part.variable.hint, result.hint);
     const isOwnName = part.kind === "element" || part.variable.hint.text !== result.hint.text;
     const name = result.hint.text && isOwnName ? result.hint : hint(`old_${part.variable.hint.text}`);
-    l.locations.set(result, l.define(newVariable(name, result.type.scalar), part));
+    l.locations.set(result, l.define(newVariable(name, result.type.scalar), cast(result.type.scalar, part)));
   }
 }
 

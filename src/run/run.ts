@@ -151,7 +151,12 @@ async function execute(compilation: Compilation, executable: string | undefined,
       return {
         block,
         output: "",
-        diagnostic: { code: "internal", message, span: unit.span, notes: [] },
+        diagnostic: {
+          code: (interrupted && failures.get(interrupted)?.code) ?? "internal",
+          message,
+          span: unit.span,
+          notes: [],
+        },
         consequent: true,
       };
     }
