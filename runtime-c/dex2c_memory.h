@@ -83,7 +83,7 @@ static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   const size_t width = size == DEX_BOXES ? sizeof(dex_box) : size;
   if (!dex_is_size(count) || (uint64_t)count > (PTRDIFF_MAX - sizeof(dex_block) - 64) / width) return NULL;
   /* Anything long enough for vectors starts on a cache line. */
-  const size_t bytes = (size_t)count * width, slack = bytes < 256 ? 0 : 63;
+  const size_t bytes = (size_t)count * width, slack = bytes < 32 ? 0 : 63;
   char *memory = (char *)DEX2C_MALLOC(sizeof(dex_block) + slack + bytes);
   if (!memory) return NULL;
   dex_block *block = (dex_block *)(void *)(memory + ((0 - ((uintptr_t)memory + sizeof(dex_block))) & slack));
