@@ -100,7 +100,7 @@ test("a State loop is serial outside and parallel inside, and swaps two buffers"
   const code = compiled("def f (steps:Int) (x:n=>Float) : n=>Float = applyN steps x \\u. for i. u.i + (reverse u).i");
   assert.match(code, /^ {4}#pragma omp parallel/m);
   assert.not.match(code, /^ {2}#pragma omp parallel/m);
-  assert.ok(isOutsideLoops(code, "dex_alloc") && isOutsideLoops(code, "dex_copy"));
+  assert.ok(isOutsideLoops(code, "dex_alloc") && isOutsideLoops(code, "_copy"));
   assert.match(code, "next_state = idle;");
 });
 
@@ -117,7 +117,7 @@ for (const [name, step] of [
 ]) {
   test(`updating ${name} in a loop copies no table`, () => {
     const code = compiled(`def f (x:n=>Float) : n=>Float =\n  yieldState x \\state.\n    for i.\n      ${step}`);
-    assert.ok(isOutsideLoops(code, "dex_copy"), code);
+    assert.ok(isOutsideLoops(code, "_copy"), code);
   });
 }
 

@@ -25,6 +25,11 @@ const LANES = /one index in each vector lane/;
 /** A function of `x : n=>m=>Float`, `y : m=>p=>Float` and `k : Int` that gives a table of rows; and what its C shows. */
 const KERNELS = {
   clamped: ["for i j. x.i.(next j) - 2.0 * x.(previous i).(previous j)", INTERIOR, /x\[i \* m \+ \(j \+ 1\)\]/],
+  walled: [
+    "for i j. if ordinal i == 0 || ordinal j == 0 || ordinal j == size m - 1 then x.i.j else x.(previous i).(next j)",
+    INTERIOR,
+    /omp simd\n.*j = 0; j < m;.*\n *result\[i \* m \+ j\] = x\[i \* m \+ j\];/,
+  ],
   periodic: ["for i j. x.i.(wrap j 2) + 3.0 * x.(wrap i 1).(wrap j (-1))", INTERIOR],
   padding: ["for i:n j:m. padded x (ordinal i - 1) (ordinal j + 2) - padded x (ordinal i) (ordinal j - k)", INTERIOR],
   wrapping: ["for i j. if ordinal j + (2147483647 - k) >= 0 then x.i.j else x.i.(clamp j k)", INTERIOR],
@@ -103,6 +108,14 @@ for (const [name, pattern] of Object.entries(ADJOINTS)) {
   });
 }
 
+test("the adjoint of a time loop reads the old cotangent from the spare buffer, not from a copy", () => {
+  const { code } = library(
+    `${HELPERS}${definition("f", KERNELS.steps[0])}g = \\x y k w. snd (vjp (\\t. f t y k) x) w\n:export g g\n`,
+  );
+  assert.match(code, /const float \*\w+ = d_state;/);
+  assert.not.match(code, /^ {4}.*_copy\(/m);
+});
+
 test("the gradient of a sum is one loop, which makes the checks itself", () => {
   const { code } = library(
     "def f (at:m=>Int) (x:n=>Float) : n=>Float = grad (\\t. sum for i. sin t.(at.i@n)) x\n:export f f\n",
@@ -179,6 +192,14 @@ const SEARCHES = `${SEARCH}:p map search [(1, 0), (31, -1), (40, 39), (40, 20), 
 // Only a search outside parallel loops is a reduction.
 const REDUCED_SEARCHES = `${SEARCH}:p snd $ scan 0 \\s count. (count + 1, search [(1, 0), (40, 39), (40, 20), (900, -1), (900, 600)].s)\n`;
 
+const LARGE_COPIES = `count = FToI (sum [70000.0, 1.0])
+:p
+  start = for i:(Fin count). ordinal i
+  changed = yieldState start \\r. r!(7@_) := 0
+  added = yieldAccum \\r:(Ref _ (Fin count=>Int)). for i:(Fin 3). r!(ordinal i @ _) += 5
+  (sum for i. changed.i * start.i - changed.((count - 1 - ordinal i)@_), sum added)
+`;
+
 const ANGLES = `count = FToI (sum [20.0, 20.0])\n:p for s. sum for i:(Fin count). 2.0 + sin ([1.0, 1.0e9, 1.0e30].s * IToF (ordinal i))\n`;
 
 const hasClang = (await execa("clang", ["--version"], { reject: false })).exitCode === 0;
@@ -194,6 +215,7 @@ concurrentTests(test, [
   ["the values of the adjoints", () => agrees(adjoints, { recorded: true, threadThreshold: 2 })],
   ["searches treat ties, zeros and NaN as the folds do", () => agrees(SEARCHES)],
   ["so do reductions on a GPU", () => agrees(REDUCED_SEARCHES, { machine: "emulator" })],
+  ["a large table is copied and cleared by threads", () => agrees(LARGE_COPIES)],
   ["a huge angle sends its loop round again", () => agrees(ANGLES, { tolerance: 1e-6 })],
 ]);
 if (!hasClang) test.skip("the values of each, with clang: it is not installed");

@@ -181,10 +181,10 @@ export class StatementPrinter {
         const operands = [statement.to, statement.from, statement.count].map(print).join(", ");
         return statement.scalar === "box"
           ? `dex_copy_boxes(${operands});`
-          : `dex_copy(${operands}, sizeof(${C_TYPES[statement.scalar]}));`;
+          : `dex_${statement.threaded ? "parallel_" : ""}copy(${operands}, sizeof(${C_TYPES[statement.scalar]}));`;
       }
       case "clear":
-        return `dex_clear(${print(statement.to)}, ${print(statement.count)}, sizeof(${C_TYPES[statement.scalar]}));`;
+        return `dex_${statement.threaded ? "parallel_" : ""}clear(${print(statement.to)}, ${print(statement.count)}, sizeof(${C_TYPES[statement.scalar]}));`;
       case "for":
         return statement.pragma?.threads
           ? this.parallelLoop(statement)

@@ -88,9 +88,9 @@ function simplifyLogic(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undef
   }
   if (op !== "and" && op !== "or") return op === "xor" && x === y ? FALSE : undefined;
   if (x === y) return x;
-  const [known, other] = x.kind === "literal" ? [x, y] : [y, x];
-  if (known.kind !== "literal") return undefined;
-  return is(known, op === "and" ? 1 : 0) ? other : known;
+  const [known, other] = b.truthOf(x) === undefined ? [b.truthOf(y), x] : [b.truthOf(x), y];
+  if (known === undefined) return undefined;
+  return known === (op === "and") ? other : known ? TRUE : FALSE;
 }
 
 function simplifyInteger(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undefined {

@@ -122,10 +122,23 @@ type Action =
       readonly kept?: Expr | undefined;
     }
   | { readonly kind: "release"; readonly variable: Variable }
-  /** The two ranges are the same or do not overlap. */
-  | { readonly kind: "copy"; readonly scalar: Scalar; readonly to: Expr; readonly from: Expr; readonly count: Expr }
+  /** The two ranges are the same or do not overlap. A `threaded` copy or clear uses threads if it is large. */
+  | {
+      readonly kind: "copy";
+      readonly scalar: Scalar;
+      readonly to: Expr;
+      readonly from: Expr;
+      readonly count: Expr;
+      readonly threaded?: boolean;
+    }
   /** Sets numbers to zero. */
-  | { readonly kind: "clear"; readonly scalar: Scalar; readonly to: Expr; readonly count: Expr }
+  | {
+      readonly kind: "clear";
+      readonly scalar: Scalar;
+      readonly to: Expr;
+      readonly count: Expr;
+      readonly threaded?: boolean;
+    }
   /** Repeats until `break`. */
   | { readonly kind: "loop"; readonly body: readonly Statement[] }
   | { readonly kind: "break" }

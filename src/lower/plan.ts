@@ -24,6 +24,8 @@ export type Plan = {
   /** Swapped states that start as a parameter and are replaced once in each of so many steps, and so need no copy. */
   readonly steps: Map<Var, Atom>;
   readonly snapshots: Set<Var>;
+  /** Values of a swapped state that stay in use after the swap, in what is then the spare buffer. */
+  readonly outlasting: Set<Var>;
   /** Each reference that is an accumulator of a built-in monoid, with its operation. */
   readonly operations: Map<Var, ReductionOp>;
 };
@@ -63,6 +65,25 @@ class BlockPlanner {
     for (const { expr } of block.bindings) {
       if (expr.kind === "box" && this.isHomeless(expr.table)) plan.homes.set(expr.table, { kind: "box" });
     }
+    for (const snapshot of snapshotsOf(block)) {
+      if (plan.homes.has(snapshot) || !this.outlastsSwap(snapshot)) continue;
+      plan.snapshots.delete(snapshot);
+      plan.outlasting.add(snapshot);
+    }
+  }
+
+  /** Whether the state is next replaced by a swap, and from then on is only added to. */
+  private outlastsSwap(snapshot: Var): boolean {
+    const [first, ...rest] = this.block.bindings.slice(this.positions.get(snapshot));
+    if (first?.expr.kind !== "get" || first.expr.path.length > 0 || snapshot.type.scalar === "box") return false;
+    const { ref } = first.expr;
+    const [swap, ...later] = rest.filter((binding) => changes(binding, ref));
+    return (
+      !this.positions.has(ref) &&
+      swap?.expr.kind === "put" &&
+      this.plan.homes.get(swap.expr.value)?.kind === "spare" &&
+      later.every((binding) => effectsOf(binding).refs.get(ref) === "update")
+    );
   }
 
   private isHomeless(table: Atom): boolean {
@@ -144,6 +165,7 @@ export function planStorage({ parameters, body }: Lambda): Plan {
     swapped: new Set(),
     steps: new Map(),
     snapshots: new Set(),
+    outlasting: new Set(),
     operations: new Map(),
   };
   const visit = (block: Block): void => {

@@ -72,6 +72,9 @@ function get(l: Lowering, result: flat.Var, part: Destination, homes: Homes): vo
     const copy = homes(result);
     l.store(copy, part, result.type);
     l.locations.set(result, copy);
+  } else if (l.plan.outlasting.has(result)) {
+    const pointer = newVariable(result.hint, result.type.scalar, "view");
+    l.locations.set(result, viewOf(l.define(pointer, l.valueAt(part, result.type)).variable));
   } else if (part.kind === "view") l.locations.set(result, part);
   else {
     // `(count, z) = get state` tells the state's own variables what they are.

@@ -105,6 +105,8 @@ function withThreads(
   return [{ ...nest, pragma: { threads, simd: isVectorisable(loop), reductions: reductionsOf(accumulators) } }];
 }
 
+const mayBeLarge = (count: Expr): boolean => (integerOf(count) ?? Infinity) >= THREAD_THRESHOLD;
+
 /** The indices of loops, and what is computed from them by arithmetic alone. */
 function countersOf(body: readonly Statement[]): Set<Variable> {
   const counters = new Set<Variable>();
@@ -125,6 +127,9 @@ export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
     isVectorisable(loop) && integerOf(loop.start) === 0n && variablesIn(loop.end).some((used) => counters.has(used));
   const scheduleAll = (statements: readonly Statement[]): Statement[] =>
     statements.flatMap((statement): Statement[] => {
+      // A copy of a whole table often is the first to touch its pages, and their faults cost more than the copy.
+      if (statement.kind === "copy" || statement.kind === "clear")
+        return [{ ...statement, threaded: mayBeLarge(statement.count) }];
       if (statement.kind !== "for") return [mapBodies(statement, scheduleAll)];
       const threaded =
         statement.accumulators && !isRow(statement)

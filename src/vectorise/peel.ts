@@ -1,7 +1,7 @@
 // Splits an innermost loop that clamps, wraps or guards its index into a clean interior and the few edges.
 
 import { rangeOf } from "../flat/atoms.js";
-import { Builder } from "../flat/builder.js";
+import { Builder, type Scope } from "../flat/builder.js";
 import type { Atom, Binding, For, Procedure, Type } from "../flat/ir.js";
 import { allBindings } from "../flat/traverse.js";
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
@@ -37,30 +37,47 @@ class Peeler extends Rebuilder {
     if (axis.lows.length + axis.highs.length === 0) return super.loop(loop, types);
     interior.excludeWrapping();
     if (obstacles(index, scope.bindings) >= before) return super.loop(loop, types);
-    const bounds = boundsOf(b, axis, interior.guards);
-    for (const [k, bound] of bounds.entries())
-      named(bound, `${loop.index.hint.text || "inner"}_${k === 0 ? "first" : "end"}`);
     const outputs = new Outputs(b, types);
     b.within(scope, () => outputs.put([index], rows));
-    const note = "The interior needs no boundary tests. The edges follow.";
-    b.emit({
-      kind: "for",
-      index,
-      start: bounds[0],
-      size: bounds[1],
-      reverse: false,
-      span: loop.span,
-      peeled: "interior",
-      note,
-      body: { bindings: scope.bindings, results: [] },
-    });
-    const edge = (position: Atom): Atom[] =>
+    const anywhere = (position: Atom): Atom[] =>
       outputs.put([position], this.apply({ parameters: [loop.index], body: loop.body }, [position]));
-    // Edges of a constant width are too few for threads or vectors.
-    const isNarrow =
-      [...axis.lows, ...axis.highs].every(({ terms }) => terms.size <= 1) &&
-      axis.lows.every(({ terms }) => terms.size === 0);
-    loopOverEdges(b, size, bounds, edge, { mode: isNarrow || interior.guards.length > 0 ? "serial" : undefined });
+    const peel = (guards: readonly Atom[]): void => {
+      const bounds = boundsOf(b, axis, guards);
+      for (const [k, bound] of bounds.entries())
+        named(bound, `${loop.index.hint.text || "inner"}_${k === 0 ? "first" : "end"}`);
+      b.emit({
+        kind: "for",
+        index,
+        start: bounds[0],
+        size: bounds[1],
+        reverse: false,
+        span: loop.span,
+        peeled: "interior",
+        note: "The interior needs no boundary tests. The edges follow.",
+        body: { bindings: scope.bindings, results: [] },
+      });
+      // Edges of a constant width are too few for threads or vectors.
+      const isNarrow =
+        [...axis.lows, ...axis.highs].every(({ terms }) => terms.size <= 1) &&
+        axis.lows.every(({ terms }) => terms.size === 0);
+      loopOverEdges(b, size, bounds, anywhere, { mode: isNarrow || guards.length > 0 ? "serial" : undefined });
+    };
+
+    // A row that is all boundary is often a plain copy or fill, which the loop for edges would make slowly.
+    const [guard, ...others] = interior.guards;
+    const side = (condition: Atom, truth: boolean): Scope => {
+      const opposite = b.prim("not", condition);
+      const branch = b.openBranch(condition, truth);
+      branch.truths.set(opposite, !truth);
+      return branch;
+    };
+    const boundary = guard && others.length === 0 ? side(guard, false) : undefined;
+    if (boundary) b.within(boundary, () => b.loop(size, anywhere, { span: loop.span, name: loop.index.hint }));
+    if (guard && boundary && obstacles(index, boundary.bindings) === 0) {
+      const inside = side(guard, true);
+      b.within(inside, () => peel([]));
+      b.closeBranch(guard, { scope: inside, results: [] }, { scope: boundary, results: [] }, []);
+    } else peel(interior.guards);
     return outputs.close();
   }
 }
