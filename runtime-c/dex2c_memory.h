@@ -14,6 +14,9 @@
 #elif !defined(DEX2C_MALLOC)
 #define DEX2C_MALLOC malloc
 #define DEX2C_FREE free
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 #elif defined(__cplusplus)
 extern "C" void *DEX2C_MALLOC(size_t size);
 extern "C" void DEX2C_FREE(void *memory);
@@ -78,6 +81,16 @@ static inline void dex_unlock(dex_heap *heap) {
   heap->busy = 0;
 }
 
+/* The first touch of each small page is a fault, and for a tape those cost more than its arithmetic. */
+static inline void dex_prefer_huge_pages(char *memory, size_t bytes) {
+#if defined(MADV_HUGEPAGE) && !defined(DEX2C_NO_HUGE_PAGES)
+  const size_t page = (size_t)1 << 21, skipped = (0 - (uintptr_t)memory) % page;
+  if (bytes >= 2 * page) (void)madvise(memory + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
+#else
+  (void)memory, (void)bytes;
+#endif
+}
+
 /* Room for `count` elements, or NULL if there is none. */
 static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   const size_t width = size == DEX_BOXES ? sizeof(dex_box) : size;
@@ -86,6 +99,7 @@ static inline void *dex_alloc(dex_heap *heap, int64_t count, size_t size) {
   const size_t bytes = (size_t)count * width, slack = bytes < 32 ? 0 : 63;
   char *memory = (char *)DEX2C_MALLOC(sizeof(dex_block) + slack + bytes);
   if (!memory) return NULL;
+  dex_prefer_huge_pages(memory, bytes);
   dex_block *block = (dex_block *)(void *)(memory + ((0 - ((uintptr_t)memory + sizeof(dex_block))) & slack));
   block->memory = memory;
   if (size == DEX_BOXES) dex_clear(block + 1, count, width);

@@ -48,7 +48,8 @@ const LIBRARY = [
   // The host may include any standard header, and an export would replace the function for the whole program.
   ...words(`
     asctime assert clock ctime difftime gmtime localeconv localtime longjmp mktime raise setjmp setlocale signal time
-    access alarm chdir close dup kill link lseek mkdir mmap munmap open pause pipe poll read sleep stat sync unlink wait write
+    access alarm chdir close dup kill link lseek mkdir open pause pipe poll read sleep stat sync unlink wait write
+    madvise memfd_create mincore mlock mlockall mmap mprotect mremap msync munlock munlockall munmap shm_open shm_unlink
   `),
 ];
 
@@ -59,7 +60,7 @@ const OURS = /^(dex|DEX|DEX2C|omp)_|^_[_A-Z]/;
 const STANDARD_TYPE =
   /^(u?int(_least|_fast|ptr|max)?\d*|size|ssize|ptrdiff|float|double|l*div|off|time|pid|key|id|mode)_t$/;
 const STANDARD_MACRO =
-  /^(NULL|NAN|INFINITY|EOF|FILE|BUFSIZ|NFDBITS|MAXFLOAT|SNANF?L?|(HUGE|FP|M|MATH|EXIT|RAND|MB|FD|SEEK|TMP|FILENAME|FOPEN|SIZE|PTRDIFF|SIG|WCHAR|WINT|U?INT\w*)_\w+|\w+_ENDIAN|BYTE_ORDER|W(NOHANG|UNTRACED|STOPPED|EXITED|CONTINUED|NOWAIT)|(PRI|SCN)[diouxX]\w+)$/;
+  /^(NULL|NAN|INFINITY|EOF|FILE|BUFSIZ|NFDBITS|MAXFLOAT|SNANF?L?|(HUGE|FP|M|MADV|MAP|MCL|MS|PROT|MATH|EXIT|RAND|MB|FD|SEEK|TMP|FILENAME|FOPEN|SIZE|PTRDIFF|SIG|WCHAR|WINT|U?INT\w*)_\w+|\w+_ENDIAN|BYTE_ORDER|W(NOHANG|UNTRACED|STOPPED|EXITED|CONTINUED|NOWAIT)|(PRI|SCN)[diouxX]\w+)$/;
 
 export function isReserved(name: string, scope: "file" | "local"): boolean {
   const isTaken = EVERYWHERE.has(name) || (scope === "file" && AT_FILE_SCOPE.has(name));
