@@ -207,6 +207,17 @@ test("a mistake near what only resembles the later syntax is not blamed on it", 
   }
 });
 
+test("a mismatch of index sets says where each came from", () => {
+  const text = "def f (x:n=>Float) (y:m=>Float) : Float = sum for i. x.i * y.i";
+  assert.equal(
+    check(text).blocks[0].diagnostic.notes.map(({ text: note, span }) => [note, span.start]),
+    [
+      ["`m` comes from here", text.indexOf("m=>")],
+      ["`n` comes from here", text.indexOf("i * y")],
+    ],
+  );
+});
+
 test("an expression too deep for the stack is a diagnostic", () => {
   assert.equal(outcomes(`:t ${Array(50_000).fill("1").join(" + ")}\n:t 1`), ["limit", "ok"]);
 });

@@ -63,9 +63,19 @@ type Mismatch = {
   readonly found: Term;
   readonly span: Span;
   readonly advice?: string;
+  readonly sets: readonly Term[];
 };
 
-export function mismatchError(cx: Context, { failure, expected, found, span, advice }: Mismatch): CompileError {
+/** Where an index set came from: the expression that settled it, or else the place that names it. */
+function provenance(cx: Context, set: Term, error: Span): Note[] {
+  const head = cx.head(set);
+  const fixedAt = set.kind === "unknown" ? cx.store.unknowns[set.id]?.fixedAt : undefined;
+  const span = fixedAt ?? (head.kind === "variable" ? cx.store.variables.get(head.variable)?.span : undefined);
+  const isNews = span !== undefined && !span.file.library && span.start !== error.start;
+  return isNews ? [{ text: `${showType(cx, set)} comes from here`, span }] : [];
+}
+
+export function mismatchError(cx: Context, { failure, expected, found, span, advice, sets }: Mismatch): CompileError {
   const [wanted, got] = [showType(cx, expected), showType(cx, found)];
   if (failure.kind === "escape" && cx.store.variables.has(failure.variable)) {
     const type = cx.store.mentions(found, failure.variable) ? found : expected;
@@ -77,7 +87,10 @@ export function mismatchError(cx: Context, { failure, expected, found, span, adv
       : failure.kind === "escape"
         ? `one of these depends on ${quoted(failure.variable.name || "its argument")}, and the other cannot`
         : (advice ?? explainMismatch(cx, expected, found, wanted === got));
-  return new CompileError("type-mismatch", span, `expected ${wanted}, found ${got}`, notes(detail));
+  return new CompileError("type-mismatch", span, `expected ${wanted}, found ${got}`, [
+    ...notes(detail),
+    ...sets.flatMap((set) => provenance(cx, set, span)),
+  ]);
 }
 
 function explainMismatch(cx: Context, expected: Term, found: Term, alike: boolean): string | undefined {

@@ -43,6 +43,8 @@ export type Unknown = {
   family?: "integer" | "float";
   scope: Scope;
   solution?: Term;
+  /** The expression whose type solved it. */
+  fixedAt?: Span | undefined;
 };
 
 /** Why an unknown cannot stand for a term. */

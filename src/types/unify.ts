@@ -16,8 +16,9 @@ const MISMATCH: Failure = { kind: "mismatch" };
 
 /** Requires the expression at `span`, of type `found`, to have the type `expected`. */
 export function expectType(cx: Context, expected: Term, found: Term, span: Span, advice?: string): void {
-  const failure = new Unifier(cx, true, span).terms(expected, found);
-  if (failure !== undefined) throw mismatchError(cx, { failure, expected, found, span, advice });
+  const unifier = new Unifier(cx, true, span);
+  const failure = unifier.terms(expected, found);
+  if (failure !== undefined) throw mismatchError(cx, { failure, expected, found, span, advice, sets: unifier.sets });
 }
 
 /** On failure, the unknowns solved so far stay solved. */
@@ -34,7 +35,11 @@ export function sameEffect(cx: Context, left: Effect, right: Effect): boolean {
   return left.kind === right.kind && (!("region" in left && "region" in right) || same(cx, left.region, right.region));
 }
 
+const MAY_INDEX: readonly Term["kind"][] = ["variable", "intRange", "indexRange"];
+
 class Unifier {
+  /** After a failure, the two index sets that differ, if that is the cause. They are as given, unknowns and all. */
+  sets: readonly Term[] = [];
   constructor(
     private readonly cx: Context,
     private readonly solving: boolean,
@@ -42,6 +47,13 @@ class Unifier {
   ) {}
 
   terms(expected: Term, found: Term): Outcome {
+    const failure = this.compare(expected, found);
+    const pair = [expected, found];
+    if (failure && pair.every((term) => MAY_INDEX.includes(this.cx.head(term).kind))) this.sets = pair;
+    return failure;
+  }
+
+  private compare(expected: Term, found: Term): Outcome {
     const a = this.cx.head(expected);
     const b = this.cx.head(found);
     if (a === b) return undefined;
@@ -117,6 +129,7 @@ class Unifier {
   }
 
   private solve(unknown: Unknown, term: Term): Outcome {
+    unknown.fixedAt ??= this.span;
     if (!this.solving) return MISMATCH;
     const other = this.cx.store.unsolved(term);
     // A literal whose width is still open has a value all the same, which no solution may replace.
