@@ -17,9 +17,12 @@
 #define DEX_INLINE static inline
 #endif
 
-/* Without OpenMP the loops run on one thread. */
-#if !defined(_OPENMP) && defined(__GNUC__)
-#pragma GCC diagnostic ignored "-Wunknown-pragmas"
+/* DEX_PRAGMA(omp ...) is #pragma omp ..., and nothing without OpenMP: the loops then run on one thread.
+ * No macro reveals -fopenmp-simd, so pass -DDEX2C_OPENMP_SIMD along with it. */
+#if defined(_OPENMP) || defined(DEX2C_OPENMP_SIMD)
+#define DEX_PRAGMA(...) _Pragma(#__VA_ARGS__)
+#else
+#define DEX_PRAGMA(...)
 #endif
 
 /* `omp simd` is a hint, and clang warns of each one that it does not take. */
@@ -43,6 +46,17 @@ DEX_INLINE int64_t dex_product3(int64_t a, int64_t b, int64_t c) { return dex_pr
 DEX_INLINE int64_t dex_max(int64_t a, int64_t b) { return a > b ? a : b; }
 
 DEX_INLINE int64_t dex_min(int64_t a, int64_t b) { return a < b ? a : b; }
+
+DEX_INLINE int32_t dex_max_i32(int32_t a, int32_t b) { return a > b ? a : b; }
+
+DEX_INLINE int32_t dex_min_i32(int32_t a, int32_t b) { return a < b ? a : b; }
+
+/* Wraps i into [0, n). Most indices are there already, and need no division. */
+DEX_INLINE int64_t dex_mod(int64_t i, int64_t n) {
+  if ((i >= 0 && i < n) || n <= 0) return i;
+  const int64_t remainder = i % n;
+  return remainder < 0 ? remainder + n : remainder;
+}
 
 /* The two ranges are the same or do not overlap. An empty one may be NULL. */
 DEX_INLINE void dex_copy(void *to, const void *from, int64_t count, size_t size) {

@@ -8,12 +8,6 @@
 #include "dex2c_core.h"
 #include "dex2c_threads.h"
 
-#ifdef _OPENMP
-#define DEX_OMP(directive) _Pragma(#directive)
-#else
-#define DEX_OMP(directive)
-#endif
-
 /* Integers in the same order as the numbers, with both zeros alike. Compilers vectorise the maximum of integers. */
 static inline int32_t dex_rank_i32(int32_t x) { return x; }
 
@@ -70,10 +64,10 @@ enum { DEX_SEARCH_SHORT = 32, DEX_SEARCH_BLOCK = 2048, DEX_SEARCH_THREADS = 1 <<
   static inline int64_t name##_threads(const T *x, int64_t n) {                                        \
     const int64_t parts = dex_parts(n, true);                                                          \
     int64_t best = 0;                                                                                  \
-    DEX_OMP(omp parallel for ordered schedule(static, 1) num_threads((int)parts))                      \
+    DEX_PRAGMA(omp parallel for ordered schedule(static, 1) num_threads((int)parts))                   \
     for (int64_t part = 0; part < parts; part++) {                                                     \
       const int64_t found = name##_numbers(x, dex_part_start(n, part, parts), dex_part_start(n, part + 1, parts)); \
-      DEX_OMP(omp ordered)                                                                             \
+      DEX_PRAGMA(omp ordered)                                                                          \
       if (best >= 0 && (found < 0 || !(x[best] beats x[found]))) best = found;                         \
     }                                                                                                  \
     return best;                                                                                       \

@@ -27,24 +27,36 @@ static inline int64_t dex_part_start(int64_t n, int64_t part, int64_t parts) {
   return n / parts * part + (part < n % parts ? part : n % parts);
 }
 
-/* dex_copy, or dex_clear if `from` is NULL. Below 256 KiB threads would cost more than they save. */
+/* Below 256 KiB threads would cost more than they save. */
+static inline int64_t dex_memory_parts(int64_t count, size_t size) {
+  return dex_parts(count, (size_t)count * size >= 1 << 18);
+}
+
 static inline void dex_parallel_copy(void *to, const void *from, int64_t count, size_t size) {
-  const int64_t parts = dex_parts(count, to != from && (size_t)count * size >= 1 << 18);
-  if (parts == 1) {
-    if (from) dex_copy(to, from, count, size);
-    else dex_clear(to, count, size);
+  const int64_t parts = dex_memory_parts(count, size);
+  if (parts == 1 || to == from) {
+    dex_copy(to, from, count, size);
     return;
   }
-#pragma omp parallel for num_threads((int)parts)
+  DEX_PRAGMA(omp parallel for num_threads((int)parts))
   for (int64_t part = 0; part < parts; part++) {
-    const int64_t first = dex_part_start(count, part, parts), length = dex_part_start(count, part + 1, parts) - first;
-    const size_t offset = (size_t)first * size;
-    if (from) dex_copy((char *)to + offset, (const char *)from + offset, length, size);
-    else dex_clear((char *)to + offset, length, size);
+    const int64_t first = dex_part_start(count, part, parts), end = dex_part_start(count, part + 1, parts);
+    dex_copy((char *)to + (size_t)first * size, (const char *)from + (size_t)first * size, end - first, size);
   }
 }
 
-static inline void dex_parallel_clear(void *to, int64_t count, size_t size) { dex_parallel_copy(to, NULL, count, size); }
+static inline void dex_parallel_clear(void *to, int64_t count, size_t size) {
+  const int64_t parts = dex_memory_parts(count, size);
+  if (parts == 1) {
+    dex_clear(to, count, size);
+    return;
+  }
+  DEX_PRAGMA(omp parallel for num_threads((int)parts))
+  for (int64_t part = 0; part < parts; part++) {
+    const int64_t first = dex_part_start(count, part, parts), end = dex_part_start(count, part + 1, parts);
+    dex_clear((char *)to + (size_t)first * size, end - first, size);
+  }
+}
 
 /* How many iterations of uneven cost a thread takes at a time. */
 static inline int64_t dex_chunk(int64_t n) { return n / (16 * dex_threads()) + 1; }

@@ -19,7 +19,7 @@ import { fortranModule } from "./fortran/module.js";
 import type * as imp from "./imp/ir.js";
 import { lower } from "./lower/lower.js";
 import type { Globals } from "./lower/memory.js";
-import { FLAT, optimise } from "./optimise/optimise.js";
+import { FLAT, optimise, settle } from "./optimise/optimise.js";
 import { IMPERATIVE, schedule } from "./schedule/schedule.js";
 import { type Simplified, simplifyLibrary, simplifyMain } from "./simplify/simplify.js";
 import { CompileError, type Diagnostic, diagnosticOf } from "./support/diagnostic.js";
@@ -30,8 +30,7 @@ import type { Target } from "./support/target.js";
 
 export type { OutputFile };
 
-export const BACKEND_STAGES = ["flat", "optimised", "imperative", "scheduled"] as const;
-export type BackendStage = (typeof BACKEND_STAGES)[number];
+export type BackendStage = "flat" | "optimised" | "imperative" | "scheduled";
 
 export type BackendOptions = {
   readonly source: SourceFile;
@@ -79,8 +78,9 @@ class Translation {
   private readonly written: flat.Procedure[] = [];
   private readonly lowered: imp.Procedure[] = [];
   private readonly shapes = new Map<imp.Procedure, Shapes<imp.Procedure>>();
-  /** Every failure of the program before any pass, in an order that no target affects. */
-  private readonly possibleFailures: readonly Failure[];
+  /** Every check that may fail, in an order that no target affects. */
+  private readonly checks: Failure[] = [];
+  private readonly settled = new Map<flat.Procedure, flat.Procedure>();
   readonly units: Unit[] = [];
   private readonly globals: Globals = new Map();
   private readonly waiting = new Map<flat.Callee, flat.Procedure>();
@@ -90,15 +90,13 @@ class Translation {
     private readonly options: BackendOptions,
     failures: Map<Unit, Diagnostic>,
   ) {
-    const roots = outcomes.flatMap((outcome) => (outcome.kind === "function" ? [outcome.fn] : []));
-    this.possibleFailures = [...roots, ...callees].flatMap(failuresOf);
     for (const fn of callees) if (fn.role.kind === "callee") this.waiting.set(fn.role.callee, fn);
     const procedures = new Map(this.waiting);
     for (const outcome of outcomes) {
       if (outcome.kind === "failure") failures.set(outcome.unit, outcome.diagnostic);
       if (outcome.kind !== "function") continue;
       try {
-        this.translate(withFailures(outcome.fn, procedures));
+        this.translate(outcome.fn, this.failuresOf(outcome.fn, procedures));
         this.units.push(outcome.unit);
       } catch (thrown) {
         failures.set(outcome.unit, diagnosticOf(thrown, outcome.fn.span));
@@ -118,6 +116,26 @@ class Translation {
     return fn;
   }
 
+  private settle(fn: flat.Procedure): flat.Procedure {
+    const settled = this.settled.get(fn) ?? settle(this.stage("flat", FLAT, fn), this.options.verify ?? false);
+    this.settled.set(fn, settled);
+    return settled;
+  }
+
+  /** How the function or any that it calls may fail, memory aside. */
+  private failuresOf(fn: flat.Procedure, procedures: ReadonlyMap<flat.Callee, flat.Procedure>): Set<Failure["kind"]> {
+    const reached = new Set([fn]);
+    const start = this.checks.length;
+    for (const next of reached) {
+      for (const { expr } of allBindings(this.settle(next).body.bindings)) {
+        if (expr.kind === "check") this.checks.push(expr.failure);
+        const callee = expr.kind === "call" && procedures.get(expr.callee);
+        if (callee) reached.add(callee);
+      }
+    }
+    return new Set(this.checks.slice(start).map(({ kind }) => kind));
+  }
+
   /** Translates the functions that it calls first. */
   private lower(optimised: flat.Procedure): imp.Procedure {
     for (const { expr } of allBindings(optimised.body.bindings)) {
@@ -127,11 +145,12 @@ class Translation {
     return lower(optimised, this.globals);
   }
 
-  private translate(fn: flat.Procedure): void {
+  private translate(fn: flat.Procedure, failures?: ReadonlySet<Failure["kind"]>): void {
     const { verify = false, target = "c", threadThreshold } = this.options;
     checkName(fn);
     this.written.push(fn);
-    const optimised = this.stage("optimised", FLAT, optimise(this.stage("flat", FLAT, fn), verify, target));
+    const role = fn.role.kind === "export" && failures ? { ...fn.role, failures } : fn.role;
+    const optimised = this.stage("optimised", FLAT, optimise({ ...this.settle(fn), role }, verify, target));
     const lowered = this.stage("imperative", IMPERATIVE, this.lower(optimised));
     if (target === "c") {
       const scheduled = this.stage("scheduled", IMPERATIVE, schedule(lowered, verify, threadThreshold));
@@ -148,32 +167,14 @@ class Translation {
   /** CUDA schedules the whole file at once, since where a table lives depends on every function that sees it. */
   print(errorFunction: string): PrintedUnit {
     const { source, target = "c", verify = false } = this.options;
-    const file = new CFile(basename(source.name), this.possibleFailures, this.options.lineDirectives);
+    const allocations = [...this.settled.keys()].map(({ span }) => outOfMemoryIn(span));
+    const file = new CFile(basename(source.name), [...this.checks, ...allocations], this.options.lineDirectives);
     if (target === "c") return printCUnit(this.functions, file, errorFunction);
     const { functions, reports } = scheduleForCuda(this.lowered, this.shapes, verify);
     this.functions = functions.map((fn) => this.stage("scheduled", IMPERATIVE, fn));
     this.reports.push(...reports);
     return printCudaUnit(functions, file, errorFunction);
   }
-}
-
-function failuresOf({ body, span }: flat.Procedure): Failure[] {
-  const checks = allBindings(body.bindings).flatMap(({ expr }) => (expr.kind === "check" ? [expr.failure] : []));
-  return [...checks, outOfMemoryIn(span)];
-}
-
-/** Tells an export's header how it may fail. No pass has run yet, so all targets say the same. */
-function withFailures(fn: flat.Procedure, procedures: ReadonlyMap<flat.Callee, flat.Procedure>): flat.Procedure {
-  if (fn.role.kind !== "export") return fn;
-  const reached = new Set([fn]);
-  for (const { body } of reached) {
-    for (const { expr } of allBindings(body.bindings)) {
-      const callee = expr.kind === "call" && procedures.get(expr.callee);
-      if (callee) reached.add(callee);
-    }
-  }
-  const failures = new Set([...reached].flatMap(failuresOf).map(({ kind }) => kind));
-  return { ...fn, role: { ...fn.role, failures } };
 }
 
 function checkName({ role, span }: flat.Procedure): void {

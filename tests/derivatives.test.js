@@ -184,8 +184,8 @@ for (const [name, [body, isParallel]] of Object.entries(LINEAR_TIME)) {
   test(`the gradient of ${name} has no loop over all of n outside a parallel one`, () => {
     const { code } = library(HELPERS + exported(name, body));
     const gradient = code.slice(code.indexOf(`int d_${name}(`));
-    assert.match(gradient, /^ {2}#pragma omp parallel/m);
-    assert.not.match(gradient, /^(?! {2}#pragma omp parallel).*\n {2}for \(int64_t \w+ = (0; \w+ < n;|n - 1;)/m);
+    assert.match(gradient, /^ {2}DEX_PRAGMA\(omp parallel/m);
+    assert.not.match(gradient, /^(?! {2}DEX_PRAGMA\(omp parallel).*\n {2}for \(int64_t \w+ = (0; \w+ < n;|n - 1;)/m);
   });
 }
 

@@ -21,7 +21,7 @@ const SIGNATURES = [
   ["def f (k:Int) (x:Fin k=>Word8) : Fin k=>Word8 = x", "int32_t k, const uint8_t *x, uint8_t *result"],
   [
     "def f (x:n=>(Float64 & Int)) : (Int & n=>Float64) = (1, map fst x)",
-    "int64_t n, const double *x, const int32_t *x_2, int32_t *result_1, double *result_2",
+    "int64_t n, const double *x_1, const int32_t *x_2, int32_t *result_1, double *result_2",
   ],
   ["def f ((a, b):(Float & Int)) : Unit = ()", "float a, int32_t b"],
   ["def f (x:n=>Float) (i:n) : n = i", "int64_t n, const float *x, int64_t i, int64_t *result"],

@@ -98,10 +98,40 @@ test("a small constant loop has no threads, and its table is on the stack", () =
 
 test("a State loop is serial outside and parallel inside, and swaps two buffers", () => {
   const code = compiled("def f (steps:Int) (x:n=>Float) : n=>Float = applyN steps x \\u. for i. u.i + (reverse u).i");
-  assert.match(code, /^ {4}#pragma omp parallel/m);
-  assert.not.match(code, /^ {2}#pragma omp parallel/m);
+  assert.match(code, /^ {4}DEX_PRAGMA\(omp parallel/m);
+  assert.not.match(code, /^ {2}DEX_PRAGMA\(omp parallel/m);
   assert.ok(isOutsideLoops(code, "dex_alloc") && isOutsideLoops(code, "_copy"));
-  assert.match(code, "next_state = idle;");
+  assert.match(code, /u = next_u;\s*next_u = next_u == spare_u \? result : spare_u;/);
+});
+
+test("a state that is replaced point by point needs no second buffer", () => {
+  const code = compiled("def f (steps:Int) (x:n=>m=>Float) : n=>m=>Float = applyN steps x \\u. u + 0.5 .* (u * x)");
+  assert.match(code, "u_ij = result[i * m + j];");
+  assert.not.match(code, "dex_alloc");
+});
+
+test("a reduction that is written twice is done once", () => {
+  const code = compiled("def f (x:n=>Float) : Float = if vdot x x > 1.0 then sqrt (vdot x x) else 0.0");
+  assert.is(count(code, "omp simd"), 1);
+});
+
+test("a `while` leaves before the rest of its body, whose scratch is then allocated once", () => {
+  const code = compiled(`def f (x:n=>Float) : n=>Float = yieldState x \\u. while do
+  going = sum (get u) > 1.0
+  if going then u := reverse (cumSum (get u)) - x
+  going`);
+  assert.match(code, /if \(!going\) break;\n(?! *\})/);
+  assert.ok(isOutsideLoops(code, "dex_alloc"));
+});
+
+test("the gradient of logsumexp has no tape for its maximum", () => {
+  const code = compiled("def f (x:n=>Float) : n=>Float = grad logsumexp x");
+  assert.not.match(code, /dex_alloc|--\)/);
+});
+
+test("in the gradient of a sum over pairs, a point's own terms are summed apart, so that the others vectorise", () => {
+  const code = compiled("def f (x:n=>Float) : n=>Float = grad (\\t. sum for i. sum for j. exp (t.i - t.j)) x");
+  assert.match(code, /omp simd reduction\(\+ : d_t_i\)/);
 });
 
 for (const [name, step] of [
@@ -129,20 +159,20 @@ test("scratch inside a parallel loop is allocated once per thread", () => {
 
 test("a complete reduction of integers is a reduction clause", () => {
   const code = compiled("def f (x:n=>Int) : Int = sum x");
-  assert.match(code, "#pragma omp parallel for simd reduction(+ : total)");
+  assert.match(code, "omp parallel for simd reduction(+ : total)");
   assert.match(code, "uint32_t total");
 });
 
 test("a complete reduction of floats merges its parts in order", () => {
   const code = compiled("def f (x:n=>Float) : Float = sum x");
-  assert.match(code, "#pragma omp simd reduction(+ : my_total)");
-  assert.match(code, /#pragma omp ordered\s*\{\s*total \+= my_total;/);
+  assert.match(code, "omp simd reduction(+ : my_total)");
+  assert.match(code, /DEX_PRAGMA\(omp ordered\)\s*total \+= my_total;/);
 });
 
 test("a segmented reduction has no copies", () => {
   const code = compiled("def f (x:n=>m=>Float) : n=>Float = yieldAccum \\acc. for i j. acc!i += x.i.j");
-  assert.match(code, "#pragma omp parallel for");
-  assert.match(code, "#pragma omp simd reduction(+ : total)");
+  assert.match(code, "omp parallel for");
+  assert.match(code, "omp simd reduction(+ : acc_i)");
   assert.not.match(code, /dex_alloc|ordered/);
 });
 

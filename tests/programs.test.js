@@ -31,7 +31,7 @@ async function check(name, machine) {
   assert.ok(problems.length === 0, problems.join("\n\n"));
   assert.ok(reference.length > 0, `${name} prints nothing`);
   if (name.includes("/parallel-")) {
-    assert.match(mainProgram(files), machine === "cpu" ? "#pragma omp parallel" : "__global__");
+    assert.match(mainProgram(files), machine === "cpu" ? "omp parallel" : "__global__");
   }
 }
 

@@ -1,11 +1,12 @@
 // Each transformation for CPUs: the shape of the C that it gives, and its values at every size up to a few blocks.
-import { execa } from "execa";
+
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
 import { renderReports } from "../dist/explain/report.js";
 import { concurrentTests } from "./support/concurrent.js";
 import { examine } from "./support/examine.js";
 import { library } from "./support/library.js";
+import { needing } from "./support/tools.js";
 
 const test = suite("tuning");
 
@@ -19,6 +20,8 @@ def padded (u:n=>m=>Float) (i:Int) (j:Int) : Float =
 `;
 
 const INTERIOR = /The interior needs no boundary tests.*\n.*omp (parallel for )?simd/;
+const GATHERED = /Each point collects/;
+const TRIANGLE = /cut at the diagonal/;
 const TILED = /Tiled: /;
 const LANES = /one index in each vector lane/;
 
@@ -28,7 +31,7 @@ const KERNELS = {
   walled: [
     "for i j. if ordinal i == 0 || ordinal j == 0 || ordinal j == size m - 1 then x.i.j else x.(previous i).(next j)",
     INTERIOR,
-    /omp simd\n.*j = 0; j < m;.*\n *result\[i \* m \+ j\] = x\[i \* m \+ j\];/,
+    /omp simd\)\n.*j = 0; j < m;.*\n *result\[i \* m \+ j\] = x\[i \* m \+ j\];/,
   ],
   periodic: ["for i j. x.i.(wrap j 2) + 3.0 * x.(wrap i 1).(wrap j (-1))", INTERIOR],
   padding: ["for i:n j:m. padded x (ordinal i - 1) (ordinal j + 2) - padded x (ordinal i) (ordinal j - k)", INTERIOR],
@@ -38,7 +41,7 @@ const KERNELS = {
     INTERIOR,
     /\+= /,
   ],
-  steps: ["applyN k x \\u. for i j. u.i.(next j) - u.(next i).j", /const float \*state = x;/],
+  steps: ["applyN k x \\u. for i j. u.i.(next j) - u.(next i).j", /const float \*u = x;/],
   product: ["x ** y", TILED, /tile\[row \* 16 \+ lane\] \+= [^;]* \* panel\[step \* 16 \+ lane\];/],
   transposed: ["for a b. 1.0 + sum for j. y.j.a * x.b.j", TILED],
   distances: ["for i a. (sum for j. sq (x.i.j - y.j.a)) - sum for j. x.i.j * y.j.a", TILED],
@@ -54,11 +57,29 @@ const KERNELS = {
     /dex_select_f32/,
   ],
   unbounded: ["for i j. yieldState x.i.j \\r. while do\n  r := get r + 3.0\n  get r < 7.0", LANES, /any_running/],
-  columns: ["for _:Unit j.\n  total = sum for i. x.i.j\n  sum for i. x.i.j * total", /omp simd\n *for \(int64_t j/],
-  siblings: ["for i _:Unit. sum x.i - 2.0 * vdot x.i x.i", /simd reduction\(\+ : \w+\) reduction\(\+ : \w+\)/],
+  columns: ["for _:Unit j.\n  total = sum for i. x.i.j\n  sum for i. x.i.j * total", /omp simd\)\n *for \(int64_t j/],
+  siblings: ["for i _:Unit. sum x.i - 2.0 * vdot x.i x.i", /simd reduction\(\+ : \w+, \w+\)/],
   vectors: [
     "for i. sum for j.\n  gap = [x.i.j, 1.0, IToF (rem (ordinal j) 5)]\n  if ordinal j == k then zero else vdot gap gap .* gap",
     /omp simd/,
+  ],
+  below: [
+    "for i j:m. sum for l. if ordinal l < ordinal j then x.i.l * x.i.j else 0.0",
+    /l < j; l\+\+|j = l \+ 1; j < m/,
+  ],
+  above: ["for i. for j:m. sum for l:m. if ordinal l <= ordinal j then 1.0 else x.i.l", /omp simd/],
+  banded: [
+    "for j:m l:m. if ordinal l >= ordinal j - k && ordinal l <= ordinal j + 2 then IToF (ordinal l) else -1.0",
+    TRIANGLE,
+  ],
+  horner: ["for i j. evalpoly [1.0, -2.0, 0.0, 3.0, 1.0, 2.0] x.i.j - pow x.i.j 3.0", /omp simd\)\n.*j < m/],
+  backwards: [
+    "for i j. yieldState x.i.j \\r. rof_ a:(Fin 5). r := 2.0 * get r + IToF (ordinal a)",
+    /omp simd\)\n.*j < m/,
+  ],
+  pointwise: [
+    "fst $ applyN k (x, x) \\(u, v). (for i j. if u.i.j > 0.0 then v.i.j - u.i.j else x.i.(wrap j 1), for i j. u.i.j + abs v.i.j)",
+    /fabsf/,
   ],
   extremes: [
     "for i. if size m == 0 then zero else [maximum x.i, IToF (ordinal (argmin x.i))]",
@@ -91,9 +112,9 @@ for (const [name, [body, ...patterns]] of Object.entries(KERNELS)) {
 }
 
 const ADJOINTS = {
-  clamped: /were collected above/,
-  periodic: /were collected above/,
-  steps: /were collected above/,
+  clamped: GATHERED,
+  periodic: GATHERED,
+  steps: GATHERED,
   product: TILED,
   distances: TILED,
 };
@@ -112,7 +133,7 @@ test("the adjoint of a time loop reads the old cotangent from the spare buffer, 
   const { code } = library(
     `${HELPERS}${definition("f", KERNELS.steps[0])}g = \\x y k w. snd (vjp (\\t. f t y k) x) w\n:export g g\n`,
   );
-  assert.match(code, /const float \*\w+ = d_state;/);
+  assert.match(code, /const float \*\w+ = d_u;/);
   assert.not.match(code, /^ {4}.*_copy\(/m);
 });
 
@@ -202,7 +223,12 @@ const LARGE_COPIES = `count = FToI (sum [70000.0, 1.0])
 
 const ANGLES = `count = FToI (sum [20.0, 20.0])\n:p for s. sum for i:(Fin count). 2.0 + sin ([1.0, 1.0e9, 1.0e30].s * IToF (ordinal i))\n`;
 
-const hasClang = (await execa("clang", ["--version"], { reject: false })).exitCode === 0;
+// The state is in vector lanes, which the second run must find as they were.
+const CARRIED_ANGLES = `lanes = FToI (sum [20.0, 50.0])
+:p for s. sum for i:(Fin lanes). snd $ applyN (lanes - 67) (1.0, 0.0) \\(step, total).
+  (step + 1.0, total + 2.0 + sin (step * [1.0, 1.0e9].s * IToF (ordinal i)))
+`;
+
 const everything = kernels(names);
 const build = (cc, flags) => () =>
   agrees(everything, { toolchain: { cc, cflags: [...flags.split(" "), "-Wall", "-Wextra", "-Werror"] } });
@@ -211,13 +237,16 @@ concurrentTests(test, [
   ["the values of each, under the sanitizers", () => agrees(everything, { threadThreshold: 2 })],
   ["the values of each, with gcc -O3 -march=native", build("gcc", "-O3 -march=native -fopenmp")],
   ["the values of each, with gcc -O0 and no OpenMP", build("gcc", "-O0")],
-  ...(hasClang ? [["the values of each, with clang -O3", build("clang", "-O3 -march=native -fopenmp-simd")]] : []),
+  ...needing(
+    ["clang"],
+    "the values of each, with clang -O3",
+    build("clang", "-O3 -march=native -fopenmp-simd -DDEX2C_OPENMP_SIMD"),
+  ),
   ["the values of the adjoints", () => agrees(adjoints, { recorded: true, threadThreshold: 2 })],
   ["searches treat ties, zeros and NaN as the folds do", () => agrees(SEARCHES)],
   ["so do reductions on a GPU", () => agrees(REDUCED_SEARCHES, { machine: "emulator" })],
   ["a large table is copied and cleared by threads", () => agrees(LARGE_COPIES)],
-  ["a huge angle sends its loop round again", () => agrees(ANGLES, { tolerance: 1e-6 })],
+  ["a huge angle sends its loop round again", () => agrees(ANGLES + CARRIED_ANGLES, { tolerance: 1e-6 })],
 ]);
-if (!hasClang) test.skip("the values of each, with clang: it is not installed");
 
 test.run();

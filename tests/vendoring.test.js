@@ -8,23 +8,28 @@ import { project } from "./cli-support.js";
 import { concurrentTests } from "./support/concurrent.js";
 import { inFolder, library, printedByC, tryLibrary } from "./support/library.js";
 import { MACHINE_NAMES, targetOf } from "./support/machines.js";
+import { CLANG_OPENMP, needing } from "./support/tools.js";
 
 const test = suite("vendoring");
 
 const kernel = (name) => readFileSync(new URL(`../bench/kernels/${name}.dx`, import.meta.url), "utf8");
 
-const functionNamed = (code, name) => code.match(new RegExp(`^(extern "C" )?int ${name}\\(.*?^}$`, "ms"))[0];
+/** The function, with its kernels and its form for device pointers. */
+const functionsOf = (code, name) =>
+  code.match(new RegExp(`^(extern "C" int|int|static __global__ void) ${name}\\w*\\(.*?^}$`, "gms")).join("\n");
 
-test("editing one function leaves the C of the others as it was", () => {
-  const rest = `def pick (at:m=>Int) (x:n=>Float) : m=>Float = cumSum for i. x.(at.i@n)\n:export first first\n:export pick pick\n`;
-  const [before, after] = [
-    "def first (x:n=>Float) : Float = sum x\n",
-    "def first (x:n=>Float) : Float =\n  y = cumSum x\n  y.(3@n) + y.(idiv 7 (size n)@n)\n",
-  ].map((first) => library(first + rest).code);
-  assert.is.not(functionNamed(after, "first"), functionNamed(before, "first"));
-  assert.is(functionNamed(after, "pick"), functionNamed(before, "pick"));
-  assert.match(functionNamed(after, "pick"), "BAD_INDEX_IN_PICK");
-});
+for (const target of ["c", "cuda"]) {
+  test(`editing one function leaves the code of the others as it was (${target})`, () => {
+    const rest = `def pick (at:m=>Int) (x:n=>Float) : m=>Float = cumSum for i. x.(at.i@n)\n:export first first\n:export pick pick\n`;
+    const [before, after] = [
+      "def first (x:n=>Float) : Float = sum x\n",
+      "def first (x:n=>Float) : Float =\n  y = cumSum x\n  y.(3@n) + y.(idiv 7 (size n)@n)\n",
+    ].map((first) => library(first + rest, { target }).code);
+    assert.is.not(functionsOf(after, "first"), functionsOf(before, "first"));
+    assert.is(functionsOf(after, "pick"), functionsOf(before, "pick"));
+    assert.match(functionsOf(after, "pick"), "BAD_INDEX_IN_PICK");
+  });
+}
 
 test("the output does not depend on where the source is", () => {
   const [here, there] = ["k.dx", "/some/where/k.dx"].map((name) =>
@@ -39,8 +44,8 @@ def share (a:Int) (b:Int) : Int = idiv a b
 def f (x:n=>Fin 2=>(Int & Int)) : n=>Int = for i. sum for j. uncurry share x.i.j
 :export f f
 `);
-  assert.match(header, /x_2 +\[n\]\[2\], component 2 of/);
-  assert.match(header, "May fail with: bad size, division by zero, out of memory.");
+  assert.match(header, /x_2 +\[n\]\[2\], component 2 of x/);
+  assert.match(header, "May fail with: bad size, division by zero.");
 });
 
 for (const name of ["math.dx", "String.dx", "dex2c_core.dx"]) {
@@ -65,7 +70,7 @@ test("a Fortran module that is no longer written is stale, and is removed", () =
 
 test("only the runtime that is used is written, whatever the comments say", () => {
   const { files, code } = library("def f (dex_alloc:n=>Float) : n=>Float = for i. 2.0 * dex_alloc.i\n:export f f\n");
-  assert.match(code, "/* Dex: for i. 2.0 * dex_alloc.i */");
+  assert.match(code, "/* Dex (f): for i. 2.0 * dex_alloc.i */");
   assert.equal(files.map(({ name }) => name).sort(), ["dex2c_core.h", "lib.c", "lib.h"]);
 });
 
@@ -78,28 +83,25 @@ test("a source line cannot end its comment", async () => {
 });
 
 const STRICT = "-Wall -Wextra -Wshadow -Wconversion -pedantic -Werror -fsyntax-only".split(" ");
-const KERNELS = "hotspot kmeans gmm_grad heat_grad histogram mandelbrot mriq matmul pathfinder lowest".split(" ");
+const KERNELS =
+  "hotspot kmeans gmm_grad heat_grad histogram mandelbrot mriq matmul pathfinder lowest kepler periodic".split(" ");
 
-const COMPILERS = {
-  "gcc -std=c11": ["", "-fopenmp"],
-  "clang -std=c11": ["", "-fopenmp-simd"],
-  // Before version 13, g++ cannot be told from inside a file to ignore pragmas.
-  "g++ -x c++ -std=c++11": ["-fopenmp-simd", "-fopenmp"],
-};
+const COMPILERS = [
+  ["gcc", "gcc -std=c11"],
+  ["g++", "g++ -x c++ -std=c++11"],
+  [CLANG_OPENMP, "clang -std=c11"],
+];
 
-async function checkWarnings() {
+async function checkWarnings(command) {
+  const [cc, ...flags] = command.split(" ");
   const files = KERNELS.flatMap(
-    (name, k) => library(kernel(name), { name: `${name}.dx`, float: k % 2 ? 32 : 64 }).files,
+    (name, k) => library(kernel(name), { name: `${name}.dx`, float: k % 2 ? 32 : 64, verify: false }).files,
   );
   await inFolder(files, async (cwd) => {
-    for (const [command, modes] of Object.entries(COMPILERS)) {
-      for (const mode of modes) {
-        const [cc, ...flags] = `${command} ${mode}`.trim().split(" ");
-        const sources = KERNELS.map((name) => `${name}.c`);
-        const { stderr, code, exitCode } = await execa(cc, [...flags, ...STRICT, ...sources], { cwd, reject: false });
-        if (code === "ENOENT") console.log(`skipped: ${cc} is not installed`);
-        else assert.equal([exitCode, stderr], [0, ""]);
-      }
+    for (const mode of [[], ["-fopenmp"], ["-fopenmp-simd", "-DDEX2C_OPENMP_SIMD"]]) {
+      const args = [...flags, ...mode, ...STRICT, ...KERNELS.map((name) => `${name}.c`)];
+      const { stderr, exitCode } = await execa(cc, args, { cwd, reject: false });
+      assert.equal([exitCode, stderr], [0, ""]);
     }
   });
 }
@@ -222,7 +224,9 @@ for (int capacity = 0; capacity <= 4; capacity += 2) {
 
 concurrentTests(test, [
   ...MACHINE_NAMES.map((machine) => [`a list gives its length, and what fits (${machine})`, () => takeLists(machine)]),
-  ["the code is clean under strict warnings in C and C++, with and without OpenMP", checkWarnings],
+  ...COMPILERS.flatMap(([tool, command]) =>
+    needing([tool], `${command} gives no strict warning, with or without OpenMP`, () => checkWarnings(command)),
+  ),
   ["the host's allocator may fail at any point, and nothing leaks", failEachAllocation],
   ["the host may call from its own parallel region", callFromParallelRegion],
   ["tables of more than 2^32 elements are addressed correctly", addressHugeTables],

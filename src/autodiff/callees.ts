@@ -1,7 +1,7 @@
 // Derivatives of functions that were not inlined are functions too, one for each pattern of active arguments.
 import { blockEffects } from "../flat/effects.js";
 import type { Atom, Callee, Lambda, Procedure } from "../flat/ir.js";
-import { hint, improveHint, NameSource } from "../support/hint.js";
+import { asDerived, improveHint } from "../support/hint.js";
 import { definitionOf, type Library } from "./dependence.js";
 
 const derived = new WeakMap<Callee, Map<string, Callee>>();
@@ -27,14 +27,17 @@ export function deriveCallee(
   return result;
 }
 
-/** Calls a tangent or cotangent after the value that it belongs to. */
-export function nameAfter<T extends Atom>(derivative: T, of: Atom): T {
-  if (derivative.kind === "var" && of.kind === "var" && of.hint.text !== "") {
-    const name = of.hint.text.startsWith("d_") ? of.hint.text : `d_${of.hint.text}`;
-    improveHint(
-      derivative.hint,
-      hint(name, of.hint.source === NameSource.compiler ? NameSource.compiler : NameSource.library),
-    );
-  }
-  return derivative;
+/** Calls a tangent after the value that it belongs to. */
+export function nameTangent<T extends Atom>(tangent: T, of: Atom): T {
+  if (tangent.kind === "var" && of.kind === "var" && of.hint.text !== "")
+    improveHint(tangent.hint, asDerived({ ...of.hint, text: `d_${of.hint.text}` }));
+  return tangent;
+}
+
+/** The cotangent of a tangent takes over its name. */
+export function nameAfter<T extends Atom>(cotangent: T, of: Atom): T {
+  if (cotangent.kind !== "var" || of.kind !== "var" || !of.hint.text.startsWith("d_"))
+    return nameTangent(cotangent, of);
+  improveHint(cotangent.hint, asDerived(of.hint));
+  return cotangent;
 }

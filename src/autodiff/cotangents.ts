@@ -14,7 +14,7 @@ export type Sink = { readonly ref: Var; readonly path: Path };
 /** A linear table that is a part of another value, or of a state, and so shares its cotangent. */
 export type View = { readonly of: Atom; readonly path: Path };
 
-export function addInto(b: Builder, { ref, path }: Sink, term: Atom): void {
+function addInto(b: Builder, { ref, path }: Sink, term: Atom): void {
   const element = (indices: readonly Atom[]): Atom[] =>
     b.emit({ kind: "update", ref, path: [...path, ...indices], op: "add", value: b.read(term, indices) });
   b.loops(typeAt(ref.type, path).shape, element, { span: b.site });

@@ -8,7 +8,7 @@ import { Rebuilder } from "../optimise/rebuild.js";
 import { assert, at, defined, zip } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
 import type { Span } from "../support/source.js";
-import { deriveCallee, nameAfter } from "./callees.js";
+import { deriveCallee, nameTangent } from "./callees.js";
 import { ACTIVE, analyse, hasTangent, involves, type Library, type Marked } from "./dependence.js";
 import { prepare } from "./prepare.js";
 import { scalarTangent } from "./rules.js";
@@ -25,7 +25,7 @@ class Forward {
   ) {}
 
   setTangent(of: Atom, tangent: Atom): void {
-    this.tangents.set(of, nameAfter(tangent, of));
+    this.tangents.set(of, nameTangent(tangent, of));
   }
 
   /** Emits the block, and gives its results followed by the tangents of the `wanted` ones. */

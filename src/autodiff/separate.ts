@@ -33,7 +33,10 @@ type Halves = {
 const tapeFor = (saved: Atom, type: Type): Var =>
   variable(
     type,
-    hint(`${(saved.kind === "var" && saved.hint.text.replace(/_tape$/, "")) || "value"}_tape`, NameSource.library),
+    hint(
+      `${(saved.kind === "var" && saved.hint.text.replace(/_tape$/, "")) || (saved.type.scalar === "bool" ? "choice" : "value")}_tape`,
+      NameSource.library,
+    ),
   );
 
 class Separator {

@@ -72,7 +72,7 @@ class Transposer {
     for (const [result, seed] of zip(block.results, seeds())) this.add(sums, result, seed);
     const { site } = b;
     for (const binding of linear.toReversed()) {
-      b.site = binding.span ?? site;
+      b.site = binding.span ? { ...binding.span, adjoint: true } : site;
       if (!binding.results.some((result) => sums.views.has(result))) this.binding(binding, sums);
     }
     b.site = site;
@@ -156,7 +156,7 @@ class Transposer {
       };
       // Reads and sums may come in any order, and then forwards is the better one.
       const reverse = !isParallel(blockEffects(expr.body)) && !expr.reverse;
-      b.loop(copier.atom(expr.size), body, { span: expr.span, reverse });
+      b.loop(copier.atom(expr.size), body, { span: expr.span && { ...expr.span, adjoint: true }, reverse });
     }
   }
 

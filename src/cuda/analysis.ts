@@ -1,5 +1,5 @@
 // Facts about imperative code: what it reads and writes, what its values depend on, and how large they get.
-import { integerOf, read } from "../imp/build.js";
+import { integerOf } from "../imp/build.js";
 import type { Expr, For, Statement, Variable } from "../imp/ir.js";
 import {
   allStatements,
@@ -11,7 +11,7 @@ import {
   subexpressions,
   variablesIn,
 } from "../imp/traverse.js";
-import { aliasGroups } from "../schedule/scratch.js";
+import { aliasGroups } from "../schedule/aliases.js";
 import { at } from "../support/assert.js";
 
 export type Of<K extends Statement["kind"]> = Extract<Statement, { kind: K }>;
@@ -198,5 +198,3 @@ export function definitionsFor(statements: readonly Statement[], exprs: readonly
   }
   return kept;
 }
-
-export const readAll = (variables: Iterable<Variable>): Expr[] => [...variables].map(read);

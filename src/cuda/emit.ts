@@ -104,7 +104,7 @@ function printFunction(fn: CudaFunction, { name, fails, usesHeap }: Convention, 
   const declared = wrapLines(prototype("struct CUstream_st *"));
   return takesStream(fn)
     ? { name, text: wrapLines(text), onDevice: declared }
-    : { name, text: wrapLines(text), documentation: documentationOf(role, names, declared) };
+    : { name, text: wrapLines(text), documentation: documentationOf(role, names, declared, usesHeap) };
 }
 
 export function printCudaUnit(functions: readonly CudaFunction[], file: CFile, errorFunction: string): Unit {
@@ -135,6 +135,6 @@ export function printCudaUnit(functions: readonly CudaFunction[], file: CFile, e
       .map(([variable, name]) => (read.has(variable) ? "" : "[[maybe_unused]] ") + defineGlobal(variable, name)),
     ...[...constants].map(([table, name]) => `__device__ ${defineGlobal(table, name)}`),
   ];
-  const hidesHeader = functions.some(({ role }) => role.kind === "export" && DECLARED_BY_CUDA.has(role.name));
-  return { target: "cuda", file, printed, globals, errorFunction: errorName, hidesHeader };
+  const omitsHeader = functions.some(({ role }) => role.kind === "export" && DECLARED_BY_CUDA.has(role.name));
+  return { target: "cuda", file, printed, globals, errorFunction: errorName, omitsHeader };
 }

@@ -1,4 +1,5 @@
 // The host-pointer form of an exported function, which copies its tables to the device and back.
+
 import { isTable } from "../flat/atoms.js";
 import { changes } from "../flat/effects.js";
 import type * as flat from "../flat/ir.js";
@@ -7,8 +8,9 @@ import { countOf, read } from "../imp/build.js";
 import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
 import { freshen } from "../imp/rename.js";
 import { zip } from "../support/assert.js";
+import { concernsSize } from "../support/failure.js";
 import { isPointer } from "./analysis.js";
-import { define, intrinsic, named, relative, release, runtimeCall } from "./code.js";
+import { define, intrinsic, named, relative, runtimeCall } from "./code.js";
 
 /** An exported function's shapes, one for each parameter and result, and a function that gives all their sizes. */
 export type Shapes<P> = { readonly ranks: readonly number[]; readonly sizes: P };
@@ -39,7 +41,7 @@ export function shapesOf(fn: flat.Procedure): Shapes<flat.Procedure> {
   for (const binding of bindings.toReversed()) {
     const { expr, results } = binding;
     const givesSize = results.some((result) => shapes.some((shape) => shape.includes(result)));
-    const isCheck: boolean = expr.kind === "check" && (guardsSize || expr.failure.kind === "size") && isEarly(binding);
+    const isCheck: boolean = expr.kind === "check" && (guardsSize || concernsSize(expr.failure)) && isEarly(binding);
     const isNeeded =
       results.some((result) => needed.has(result)) ||
       [...freeVars(binding)].some((used) => needed.has(used) && changes(binding, used));
@@ -71,7 +73,7 @@ export function extentsOf(fn: Procedure, { ranks, sizes }: Shapes<Procedure>): E
   return { code, counts: new Map(counts) };
 }
 
-/** The body of a function with `fn`'s signature that does its work by calling `onDevice`. */
+/** The body of a function with `fn`'s signature that does its work by calling `onDevice`. Its return frees the copies. */
 export function copyAround(fn: Procedure, { code, counts }: Extents, onDevice: flat.Callee): Statement[] {
   const ports = [...fn.parameters, ...fn.results];
   const tables = [...counts]
@@ -85,6 +87,5 @@ export function copyAround(fn: Procedure, { code, counts }: Extents, onDevice: f
     ...(inputs ?? []).map(({ port, twin, count }) => runtimeCall("dex_upload", [read(twin), read(port), count])),
     { kind: "call", callee: onDevice, args: [...args, intrinsic("own_stream")] },
     ...(outputs ?? []).map(({ port, twin, count }) => runtimeCall("dex_download", [read(port), read(twin), count])),
-    ...tables.map(({ twin }) => release(twin)),
   ];
 }

@@ -6,8 +6,8 @@ import { FALSE, literal, ONE, scalarType, variable, ZERO } from "../flat/atoms.j
 import type { Builder } from "../flat/builder.js";
 import type { Atom, Monoid, Procedure, Var } from "../flat/ir.js";
 import type { Scalar } from "../scalar/scalar.js";
-import { at } from "../support/assert.js";
-import { hint } from "../support/hint.js";
+import { at, zip } from "../support/assert.js";
+import { hint, improveHint } from "../support/hint.js";
 import { replaceSearches } from "../vectorise/extremes.js";
 
 /** Positions count from 1, so that 0 marks an empty run. */
@@ -34,6 +34,7 @@ function reduce(b: Builder, keeps: "gt" | "lt", row: Atom): Atom {
   const monoid = bestOfRuns(b, keeps, row.type.scalar);
   const types = monoid.left.map(({ type }) => type);
   const refs = b.emit({ kind: "openMonoid", initial: monoid.unit, monoid }, types);
+  for (const [ref, { hint }] of zip(refs, monoid.left)) improveHint(ref.hint, hint);
   const combine = (index: Atom): Atom[] => {
     const item = b.read(row, [index]);
     return b.emit({

@@ -65,10 +65,7 @@ class OrderedReduction {
   ) {
     this.leaves = accumulators
       .flatMap(({ leaves }) => leaves)
-      .map((leaf, position, all) => {
-        const suffix = all.length > 1 ? `copies_${position + 1}` : "copies";
-        return { ...leaf, pool: relative(leaf.target, (name) => `${name}_${suffix}`, "buffer") };
-      });
+      .map((leaf) => ({ ...leaf, pool: relative(leaf.target, (name) => `${name}_copies`, "buffer") }));
     this.reset = this.prepare(accumulators.flatMap(({ reset }) => reset));
     this.merge = this.prepare(accumulators.flatMap(({ merge }) => merge));
     this.shortest = index(allStatements(loop.body).some(isWide) ? 1 : SHORTEST_RUN);

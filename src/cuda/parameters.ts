@@ -5,10 +5,11 @@ import type { Procedure, Statement, Variable } from "../imp/ir.js";
 import { allStatements, mapBodies, substituteAll } from "../imp/traverse.js";
 import { freeIn, isConstantTable, isPointer, sourcesOf } from "./analysis.js";
 
-/** Scalars first. The device has its own copies of constant tables. */
+/** Scalars, then read-only tables, then the rest. The device has its own copies of constant tables. */
 export function argumentsOf(body: readonly Statement[]): Variable[] {
   const used = freeIn(body).filter((variable) => !isConstantTable(variable));
-  return [...used.filter((variable) => !isPointer(variable)), ...used.filter(isPointer)];
+  const rank = (variable: Variable): number => (isPointer(variable) ? (variable.form === "buffer" ? 2 : 1) : 0);
+  return used.toSorted((a, b) => rank(a) - rank(b));
 }
 
 /** The pointers that cannot be `const`. `inputsOf` counts the leading arguments that a function only reads. */

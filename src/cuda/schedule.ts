@@ -1,12 +1,14 @@
 // Schedules the functions of one file for CUDA. See docs/cuda.md.
 //
 // A called function is copied for each space that calls it, so that a copy's pointers have one home.
+
 import type { LoopReport } from "../explain/report.js";
 import type { Callee } from "../flat/ir.js";
 import { newVariable, read } from "../imp/build.js";
 import type { Procedure, Statement, Variable } from "../imp/ir.js";
 import { freshen } from "../imp/rename.js";
 import { allStatements, mapBodies } from "../imp/traverse.js";
+import { shortenBranches } from "../schedule/branches.js";
 import { IMPERATIVE, tidy } from "../schedule/schedule.js";
 import { defined, zip } from "../support/assert.js";
 import { verifyAfter } from "../support/passes.js";
@@ -179,7 +181,8 @@ export function scheduleForCuda(
     }
   }
   const placed = addTransfers(scheduler.functions, (fn) => defined(extents.get(fn.role), "extents"));
-  const functions = reachable(placed.flatMap((fn) => [fn, ...wrappers.filter(({ role }) => role === fn.role)]));
+  const all = reachable(placed.flatMap((fn) => [fn, ...wrappers.filter(({ role }) => role === fn.role)]));
+  const functions = all.map((fn) => ({ ...fn, ...shortenBranches(fn) }));
   if (verify) for (const fn of functions) verifyAfter(IMPERATIVE, "placing tables", fn);
   return { functions, reports: scheduler.reports };
 }

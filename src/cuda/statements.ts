@@ -77,10 +77,10 @@ export class CudaPrinter extends StatementPrinter {
     return isShort ? "DEX_UNROLL" : undefined;
   }
 
-  protected override allocate(statement: Of<"allocate">, region: Region | undefined, receiver?: Variable): string {
+  protected override allocate(statement: Of<"allocate">, next?: Statement): string {
     const { variable, storage } = statement;
-    if (storage === "shared") return `__shared__ ${super.allocate({ ...statement, storage: "stack" }, region)}`;
-    if (storage !== "device") return super.allocate(statement, region, receiver);
+    if (storage === "shared") return `__shared__ ${super.allocate({ ...statement, storage: "stack" })}`;
+    if (storage !== "device") return super.allocate(statement, next);
     this.onDevice.add(variable);
     const count = this.print(statement.count);
     const error = this.file.errorName(this.outOfMemory);

@@ -51,6 +51,7 @@ export function unusedPorts(fn: Procedure): Variable[] {
 
 const FAILURES: Record<Failure["kind"], string> = {
   size: "bad size",
+  narrowing: "a size above INT32_MAX",
   index: "bad index",
   division: "division by zero",
   case: "no match",
@@ -63,13 +64,16 @@ export function documentationOf(
   role: Extract<Role, { kind: "export" }>,
   names: readonly string[],
   prototype: string,
+  allocates: boolean,
 ): object {
   const width = Math.max(0, ...names.map((item) => item.length));
   const ports = zip(names, [...role.parameters, ...role.results]).map(
     ([item, port]) => `${item.padEnd(width)}  ${commentText(port.description)}`,
   );
   const failures = Object.entries(FAILURES)
-    .flatMap(([kind, text]) => (role.failures?.has(kind as Failure["kind"]) ? [text] : []))
+    .flatMap(([kind, text]) =>
+      (kind === "memory" ? allocates : role.failures?.has(kind as Failure["kind"])) ? [text] : [],
+    )
     .join(", ");
   return { title: commentText(`${role.name} : ${role.type}`), ports, failures, prototype };
 }
@@ -95,7 +99,7 @@ function printFunction(fn: Procedure, { name, fails, usesHeap }: Convention, fil
   const returnsStatus = fails && fn.body.at(-1)?.kind !== "fail";
   const text = wrapLines(render("function", { prototype: prototype("restrict "), unused, body, returnsStatus }));
   if (role.kind !== "export") return { name, text };
-  return { name, text, documentation: documentationOf(role, names, wrapLines(prototype(""))) };
+  return { name, text, documentation: documentationOf(role, names, wrapLines(prototype("")), usesHeap) };
 }
 
 export function defineGlobal(variable: Variable, name: string): string {
@@ -105,14 +109,14 @@ export function defineGlobal(variable: Variable, name: string): string {
   return `static const ${C_TYPES[scalar]} ${name}[${values.length}] = ${initialiser(values.map((value) => cLiteral(scalar, value)))};`;
 }
 
-/** The functions of one file, printed. With `hidesHeader` the file cannot include its own header. */
+/** The functions of one file, printed. With `omitsHeader` the file cannot include its own header. */
 export type Unit = {
   readonly target: Target;
   readonly file: CFile;
   readonly printed: readonly PrintedFunction[];
   readonly globals: readonly string[];
   readonly errorFunction: string;
-  readonly hidesHeader?: boolean;
+  readonly omitsHeader?: boolean;
 };
 
 /** Names everything at file scope first, so that no local variable hides any of it. */
@@ -157,7 +161,7 @@ function printSource(stem: string, unit: Unit, firstInclude: string[], steps?: r
   const code = [...functions, ...globals, steps ? runner : ""].join("\n").replace(/^ *(\/\*|\* |#line ).*/gm, "");
   const runtime = runtimeFor(code, target);
   const usesMaths =
-    /\b(NAN|INFINITY)\b|\b(?!dex_|if\b|for\b|while\b|sizeof\b)(exp|log|sqrt|lgamma|floor|ceil|round|a?sin|a?cos|a?tan|pow|copysign)\w*\(/.test(
+    /\b(NAN|INFINITY)\b|\b(?!dex_|if\b|for\b|while\b|sizeof\b)(exp|log|sqrt|lgamma|floor|ceil|round|a?sin|a?cos|a?tan|pow|copysign|fabs)\w*\(/.test(
       code,
     );
   const groups = [
@@ -196,7 +200,7 @@ export function emitLibrary(unit: Unit, stem: string, prefix?: string): Emitted 
   });
   // An #include has no escapes, so some file names cannot be spelt in one.
   const include = /["\\\p{Cc}]|\?\?/u.test(stem) ? header : `#include "${stem}.h"`;
-  const { files, errors } = printSource(stem, unit, unit.hidesHeader ? [] : [include]);
+  const { files, errors } = printSource(stem, unit, unit.omitsHeader ? [] : [include]);
   return { files: [{ name: `${stem}.h`, text: `${header}\n` }, ...files], errors };
 }
 

@@ -1,8 +1,8 @@
 // Prints expressions, with the parentheses that C needs and those that compilers and readers expect.
-import { OPPOSITE } from "../flat/algebra.js";
-import { prim, scalarOf } from "../imp/build.js";
-import type { Expr, Variable } from "../imp/ir.js";
-import { type Comparison, isComparison, isFloat, isMaths, type Scalar, type ScalarOp } from "../scalar/scalar.js";
+
+import { prim, sameExpr, scalarOf } from "../imp/build.js";
+import type { Expr, Place, Variable } from "../imp/ir.js";
+import { isComparison, isFloat, isMaths, MIRRORED, OPPOSITE, type Scalar, type ScalarOp } from "../scalar/scalar.js";
 import { at, defined, unreachable } from "../support/assert.js";
 import { C_TYPES, cLiteral } from "./text.js";
 
@@ -30,8 +30,6 @@ const OPERATORS: Partial<Record<ScalarOp, readonly [string, Level]>> = {
   gt: [">", "comparison"],
   ge: [">=", "comparison"],
 };
-
-const MIRRORED: Record<Comparison, Comparison> = { eq: "eq", ne: "ne", lt: "gt", gt: "lt", le: "ge", ge: "le" };
 
 const BOOLEAN_OPERATORS: typeof OPERATORS = { and: ["&&", "logic"], or: ["||", "logic"], xor: ["!=", "comparison"] };
 
@@ -87,6 +85,15 @@ export class ExpressionPrinter {
   /** An expression that stands alone, in a context that gives it its type. */
   readonly print = (expr: Expr): string => this.code(withoutWidening(expr)).text;
 
+  /** `x -= y` for `x = x - y`, where C's own operator means the same. */
+  assignment(place: Place, value: Expr): string {
+    const [old, change] = value.kind === "prim" && isFloat(value.scalar) ? value.args : [];
+    const [operator] = (value.kind === "prim" && OPERATORS[value.op]) || [];
+    return old && change && operator && sameExpr(old, place)
+      ? `${this.print(place)} ${operator}= ${this.print(change)};`
+      : `${this.print(place)} = ${this.print(value)};`;
+  }
+
   private call(name: string, args: readonly Expr[]): Code {
     return atom(`${name}(${args.map(this.print).join(", ")})`);
   }
@@ -130,12 +137,15 @@ export class ExpressionPrinter {
     switch (op) {
       case "max":
       case "min":
-        return this.call(`dex_${op}`, args);
+      case "mod":
+        return this.call(scalar === "i32" ? `dex_${op}_i32` : `dex_${op}`, args);
       case "product": {
         const [first, ...rest] = args;
         const isTriple = first?.kind === "prim" && first.op === "product";
         return isTriple ? this.call("dex_product3", [...first.args, ...rest]) : this.call("dex_product", args);
       }
+      case "abs":
+        return this.call(scalar === "f32" ? "fabsf" : "fabs", args);
       case "isSize":
         return this.call("dex_is_size", args);
       case "cast":

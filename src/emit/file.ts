@@ -23,6 +23,7 @@ const ERROR_NAMES: Record<Failure["kind"], string> = {
   index: "BAD_INDEX",
   division: "DIVISION_BY_ZERO",
   size: "BAD_SIZE",
+  narrowing: "TOO_LARGE_FOR_INT",
   memory: "OUT_OF_MEMORY",
   case: "NO_MATCH",
   raised: "ERROR",
@@ -59,7 +60,11 @@ export class CFile {
   errorName(failure: Failure): string {
     const { key, place, line, code } = this.identify(failure);
     const where = (name = definitionAround(failure.span)): string =>
-      name === undefined ? `AT_LINE_${line}` : `IN_${identifier(name, "function").toUpperCase()}`;
+      name === undefined
+        ? `AT_LINE_${line}`
+        : `IN_${identifier(name, "function")
+            .replace(/([a-z\d])([A-Z])/g, "$1_$2")
+            .toUpperCase()}`;
     const error = this.errors.get(key) ?? {
       name: this.names.fresh(`${ERROR_NAMES[failure.kind]}_${where()}`),
       code,

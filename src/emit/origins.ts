@@ -1,23 +1,63 @@
 // Ties C to the Dex that it came from. Names and comments hold no line number, so that an edit in one function
 // leaves the C of the others as it was. `#line` directives are the exception, and are asked for.
+
 import { basename } from "node:path";
-import { lineText, positionOf, type Span } from "../support/source.js";
+import type { Statement } from "../imp/ir.js";
+import { lineText, positionOf, type SourceFile, type Span } from "../support/source.js";
 import { commentText, cString } from "./text.js";
 
 const DEFINITION = /^(?::export\s+|def\s+|(?=[\p{L}\d_']+\s*[:=]))([\p{L}\d_']+)/u;
 
+/** Its loops only check or convert the indices that pass between C and Dex. */
+const BARE_EXPORT = /^:export\s+\S+\s+\S+\s*$/;
+
+const lineOf = (span: Span): string => lineText(span.file, positionOf(span).line);
+
+const definitionCache = new WeakMap<SourceFile, readonly (string | undefined)[]>();
+
 /** The name of the top-level definition or export around the span, if it has one. */
 export function definitionAround(span: Span): string | undefined {
-  let { line } = positionOf(span);
-  while (line > 1 && /^(\s|--|$)/.test(lineText(span.file, line))) line--;
-  return DEFINITION.exec(lineText(span.file, line))?.[1];
+  let names = definitionCache.get(span.file);
+  if (names === undefined) {
+    let current: string | undefined;
+    names = span.file.text.split("\n").map((line) => {
+      if (!/^(\s|--|$)/.test(line)) current = DEFINITION.exec(line)?.[1];
+      return current;
+    });
+    definitionCache.set(span.file, names);
+  }
+  return names[positionOf(span).line - 1];
 }
 
-/** The span's line of source from its start on, for a comment. */
+/** The span's line of source, for a comment. */
 export function excerptOf(span: Span): string {
-  const text = commentText(lineText(span.file, positionOf(span).line).replace(/\s--\s.*/, "")).trim();
+  const text = commentText(lineOf(span).replace(/\s--\s.*/, "")).trim();
   const shown = [...(/^def /.test(text) ? text.replace(/^.*? = /, "") : text)];
-  return shown.length > 90 ? `${shown.slice(0, 87).join("")}...` : shown.join("");
+  const goesOn = shown.length > 76 || /(\bfor_? |\brof_? |\\)[^.]*\.$/.test(text);
+  const owner = [span.adjoint && "adjoint", definitionAround(span)].filter(Boolean).join(" of ");
+  return `Dex${owner && ` (${owner})`}: ${shown.slice(0, 76).join("").trimEnd()}${goesOn ? " ..." : ""}`;
+}
+
+/** The comments of one function. A line of source is shown once for all the loops in it, and a note only once. */
+export class Commentary {
+  private shown: Span | undefined;
+  private readonly notes = new Set<string>();
+
+  before(statement: Statement): string[] {
+    const span = statement.kind === "for" ? statement.span : statement.kind === "loop" ? statement.origin : undefined;
+    const isNew = span !== undefined && !span.file.library && !this.covers(span) && !BARE_EXPORT.test(lineOf(span));
+    if (isNew) this.shown = span;
+    const notes = statement.note?.split("\n").filter((note) => !this.notes.has(note)) ?? [];
+    for (const note of notes) this.notes.add(note);
+    return [...(isNew ? [excerptOf(span)] : []), ...notes].map((text) => `/* ${text} */`);
+  }
+
+  /** An adjoint computes again what it needs of the same line. */
+  private covers(span: Span): boolean {
+    const { shown } = this;
+    const isSameLine = shown?.file === span.file && positionOf(shown).line === positionOf(span).line;
+    return isSameLine && (shown.adjoint === true || !span.adjoint);
+  }
 }
 
 export const lineDirective = (span: Span): string =>

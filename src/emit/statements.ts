@@ -4,32 +4,24 @@
 // the loop's `status`, a reduction variable, and skips to the end of the iteration; the function returns after the loop.
 
 import { index, integerOf, prim, read, sameExpr, scalarOf } from "../imp/build.js";
-import type { For, Pragma, Statement, Variable } from "../imp/ir.js";
+import type { For, Statement, Variable } from "../imp/ir.js";
 import { allocates, allStatements, declaredBy } from "../imp/traverse.js";
-import { isFloat, type ReductionOp, type Scalar } from "../scalar/scalar.js";
+import { isFloat } from "../scalar/scalar.js";
 import { at, defined, unreachable } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
-import { NameSource } from "../support/hint.js";
+import { INDEX_NAMES, NameSource } from "../support/hint.js";
 import { ExpressionPrinter, wraps } from "./expressions.js";
 import type { CFile } from "./file.js";
 import { NameScope } from "./names.js";
-import { excerptOf, lineDirective } from "./origins.js";
+import { Commentary, lineDirective } from "./origins.js";
+import { printPragma, UPDATE_OPERATORS } from "./pragmas.js";
 import { render } from "./templates.js";
-import { C_TYPES, cString } from "./text.js";
+import { C_TYPES, cString, WIDTH } from "./text.js";
 
 /** The parallel loop around a statement. `depth` counts the loops in between, or is negative above the last collapsed loop. */
 export type Region = { readonly status: string; readonly depth: number; readonly label: () => string };
 
 type Of<K extends Statement["kind"]> = Extract<Statement, { kind: K }>;
-
-/** For the loops that the source does not name. */
-const INDEX_NAMES = ["i", "j", "k", "l", "ii", "jj", "kk"];
-
-const UPDATE_OPERATORS: Record<ReductionOp, string> = { add: "+", mul: "*", and: "&", or: "|" };
-
-function reductionOperator(op: ReductionOp, scalar: Scalar): string {
-  return UPDATE_OPERATORS[op].repeat(scalar === "bool" ? 2 : 1);
-}
 
 export function mayFail(statement: Statement, file: CFile): boolean {
   if (statement.kind === "call") return file.conventionOf(statement.callee).fails;
@@ -49,6 +41,11 @@ function receiverOf(first: Statement | undefined, second: Statement | undefined)
   return place.kind === "variable" && sameExpr(value, read(first.variable)) ? place.variable : undefined;
 }
 
+function isClearedBy(first: Statement | undefined, second: Statement | undefined): boolean {
+  if (first?.kind !== "allocate" || first.storage !== "stack" || second?.kind !== "clear") return false;
+  return sameExpr(second.to, read(first.variable)) && sameExpr(second.count, first.count);
+}
+
 export function declaration(variable: Variable, name: string, qualifier = ""): string {
   const type = C_TYPES[variable.scalar];
   if (variable.form === "value") return `${type} ${name}`;
@@ -63,7 +60,13 @@ export class StatementPrinter {
   protected readonly labels = new NameScope(new NameScope());
   private scope: NameScope;
   protected hasHeap = false;
-  private lastExcerpt: string | undefined;
+  /** It is 0 after each loop that did not return, so later ones in its scope use it again. */
+  private status: string | undefined;
+  /** About how far the code in hand is indented. */
+  private depth = 1;
+  private readonly commentary = new Commentary();
+  /** Allocations that follow each other share one test for failure. */
+  private readonly untested: string[] = [];
 
   /** An exported function `ownsHeap`, and must free it on failure; any other uses its caller's. */
   constructor(
@@ -87,7 +90,7 @@ export class StatementPrinter {
   /** A function's own heap is declared where it is first needed, so that earlier failures simply return. */
   body(statements: readonly Statement[]): string {
     const start = this.ownsHeap ? statements.findIndex((statement) => needsHeap([statement], this.file)) : -1;
-    if (start < 0) return this.block(statements);
+    if (start < 0) return this.sequence(statements, undefined).join("\n");
     const before = this.sequence(statements.slice(0, start), undefined);
     this.hasHeap = true;
     return [...before, this.declareHeap(), ...this.sequence(statements.slice(start), undefined)].join("\n");
@@ -98,17 +101,26 @@ export class StatementPrinter {
   }
 
   private block(statements: readonly Statement[], region?: Region): string {
-    return this.nested(() => this.sequence(statements, region).join("\n"));
+    this.depth++;
+    const text = this.nested(() => this.sequence(statements, region).join("\n"));
+    this.depth--;
+    return text;
   }
 
   private sequence(statements: readonly Statement[], region: Region | undefined): string[] {
+    // Memory that is only handed to a pointer needs no name of its own, and a small table is cleared as it is declared.
+    const isAbsorbed = (k: number): boolean =>
+      receiverOf(statements[k - 1], statements[k]) !== undefined || isClearedBy(statements[k - 1], statements[k]);
     return statements.flatMap((statement, position) => {
+      if (isAbsorbed(position)) return [];
       const origin = (statement.kind === "for" && statement.span) || statement.origin;
       const directive = this.file.hasLineDirectives && origin && !origin.file.library ? [lineDirective(origin)] : [];
-      // Memory that is only handed to a pointer needs no name of its own.
-      if (statement.kind === "allocate")
-        return [...directive, this.allocate(statement, region, receiverOf(statement, statements[position + 1]))];
-      return receiverOf(statements[position - 1], statement) ? [] : [...directive, this.statement(statement, region)];
+      const lines = [...this.commentary.before(statement), ...directive];
+      if (statement.kind !== "allocate") return [...lines, this.statement(statement, region)];
+      lines.push(this.allocate(statement, statements[position + 1]));
+      const next = statements[position + (isAbsorbed(position + 1) ? 2 : 1)];
+      if (next?.kind === "allocate" || this.untested.length === 0) return lines;
+      return [...lines, this.orOutOfMemory(this.untested.splice(0), region)];
     });
   }
 
@@ -117,10 +129,10 @@ export class StatementPrinter {
   }
 
   private nested<T>(build: () => T): T {
-    const outer = this.scope;
-    this.scope = new NameScope(outer);
+    const { scope, status } = this;
+    this.scope = new NameScope(scope);
     const built = build();
-    this.scope = outer;
+    [this.scope, this.status] = [scope, status];
     return built;
   }
 
@@ -135,7 +147,7 @@ export class StatementPrinter {
 
   /** A short `if` takes one line. */
   private guard(condition: string, body: string): string {
-    return body.includes("\n") || condition.length + body.length > 90
+    return body.includes("\n") || `if (${condition}) ${body}`.length + 2 * this.depth > WIDTH
       ? render("branch", { arms: [{ condition, body }] })
       : `if (${condition}) ${body}`;
   }
@@ -157,24 +169,28 @@ export class StatementPrinter {
         const isBox = place.variable.scalar === "box" && (place.kind === "element" || place.variable.form === "value");
         return isBox
           ? `dex_set_box(${print({ kind: "address", place })}, ${print(value)});`
-          : `${print(place)} = ${print(value)};`;
+          : this.expressions.assignment(place, value);
       }
       case "update":
         if (!allocates(statement)) return this.update(statement);
         return this.orOutOfMemory(
-          `dex_add_box(${this.heap}, ${print({ kind: "address", place: statement.place })}, ${print(statement.value)})`,
+          [
+            `dex_add_box(${this.heap}, ${print({ kind: "address", place: statement.place })}, ${print(statement.value)})`,
+          ],
           region,
         );
       case "grow": {
         const size = statement.scalar === "box" ? "DEX_BOXES" : `sizeof(${C_TYPES[statement.scalar]})`;
         const counts = [statement.kept ?? [], statement.count].flat().map(print).join(", ");
         return this.orOutOfMemory(
-          `${statement.kept ? "dex_extend" : "dex_grow"}(${this.heap}, &${this.nameOf(statement.box)}, ${counts}, ${size})`,
+          [
+            `${statement.kept ? "dex_extend" : "dex_grow"}(${this.heap}, &${this.nameOf(statement.box)}, ${counts}, ${size})`,
+          ],
           region,
         );
       }
       case "allocate":
-        return this.allocate(statement, region);
+        throw new Error("an allocation is printed with its neighbours");
       case "release":
         return `dex_release(${this.nameOf(statement.variable)});`;
       case "copy": {
@@ -232,22 +248,23 @@ export class StatementPrinter {
     return `${this.print(place)} = ${this.print(prim(op, place, value))};`;
   }
 
-  protected allocate(
-    { variable, count, storage }: Of<"allocate">,
-    region: Region | undefined,
-    receiver?: Variable,
-  ): string {
+  protected allocate(statement: Of<"allocate">, next?: Statement): string {
+    const { variable, count, storage } = statement;
     const [type, size] = [C_TYPES[variable.scalar], this.print(count)];
+    const receiver = receiverOf(statement, next);
     const name = receiver ? this.nameOf(receiver) : this.bind(variable);
     this.names.set(variable, name);
     // C has no empty arrays.
-    if (storage === "stack") return integerOf(count) === 0n ? `${type} ${name}[1] = {0};` : `${type} ${name}[${size}];`;
+    if (storage === "stack" && integerOf(count) === 0n) return `${type} ${name}[1] = {0};`;
+    if (storage === "stack") return `${type} ${name}[${size}]${isClearedBy(statement, next) ? " = {0}" : ""};`;
+    this.untested.push(name);
     const memory = `(${type} *)dex_alloc(${this.heap}, ${size}, ${variable.scalar === "box" ? "DEX_BOXES" : `sizeof(${type})`})`;
-    return `${receiver ? name : declaration(variable, name)} = ${memory};\n${this.orOutOfMemory(name, region)}`;
+    return `${receiver ? name : declaration(variable, name)} = ${memory};`;
   }
 
-  private orOutOfMemory(success: string, region: Region | undefined): string {
-    return this.guard(`!${success}`, this.leave(this.file.errorName(this.outOfMemory), region));
+  private orOutOfMemory(successes: readonly string[], region: Region | undefined): string {
+    const failed = successes.map((success) => `!${success}`).join(" || ");
+    return this.guard(failed, this.leave(this.file.errorName(this.outOfMemory), region));
   }
 
   protected call({ callee, args }: Of<"call">, region: Region | undefined): string {
@@ -274,7 +291,7 @@ export class StatementPrinter {
   private ordered({ body }: Of<"ordered">, region: Region): string {
     let label: string | undefined;
     const text = this.block(body, { ...region, depth: 1, label: () => (label ??= this.labels.fresh("merged")) });
-    return render("ordered", { body: text, label });
+    return render("ordered", { body: text, label, isBare: body.length === 1 && !text.includes("\n") });
   }
 
   private head({ index: counter, start, end, step: stride, reverse }: For): string {
@@ -290,17 +307,15 @@ export class StatementPrinter {
   /** `jump.label` is set while the body is printed, if something in it leaves that way. */
   protected loop(loop: For, region: Region | undefined, jump: { label?: string } = {}, status?: string): string {
     const pragma = this.directive(loop, status);
-    // A line is shown once for all the loops in it.
-    const excerpt = loop.span && !loop.span.file.library ? excerptOf(loop.span) : this.lastExcerpt;
-    const source = excerpt === this.lastExcerpt ? undefined : excerpt;
-    this.lastExcerpt = excerpt;
     return this.nested(() => {
       const head = this.head(loop);
       const isCollapsed = region !== undefined && region.depth < 0;
       const inner = at(loop.body, 0);
       const body =
         isCollapsed && inner.kind === "for"
-          ? this.loop(inner, { ...region, depth: region.depth + 1 }, jump)
+          ? [...this.commentary.before(inner), this.loop(inner, { ...region, depth: region.depth + 1 }, jump)].join(
+              "\n",
+            )
           : this.block(loop.body, region);
       const label = isCollapsed ? undefined : jump.label;
       // C++ lets no jump pass a declaration in the label's own block.
@@ -310,13 +325,15 @@ export class StatementPrinter {
       const guarded =
         label !== undefined &&
         afterJump.some((item) => item.kind === "call" || (item.kind !== "for" && declaredBy(item)));
-      return render("loop", { source, note: loop.note, pragma, head, body, label, guarded });
+      return render("loop", { pragma, head, body, label, guarded });
     });
   }
 
   private parallelLoop(loop: For): string {
     const fails = allStatements(loop.body).some((statement) => mayFail(statement, this.file));
-    const status = fails ? this.scope.fresh("status") : undefined;
+    const isFirst = fails && this.status === undefined;
+    if (isFirst) this.status = this.scope.fresh("status");
+    const status = fails ? this.status : undefined;
     const jump: { label?: string } = {};
     const depth = 1 - (loop.pragma?.threads?.depth ?? 1);
     const text = this.loop(
@@ -325,28 +342,13 @@ export class StatementPrinter {
       jump,
       status,
     );
-    return status ? `int ${status} = 0;\n${text}\n${this.guard(status, this.leave(status, undefined))}` : text;
+    return status
+      ? `${isFirst ? `int ${status} = 0;\n` : ""}${text}\n${this.guard(status, this.leave(status, undefined))}`
+      : text;
   }
 
   /** The line that goes before a loop. */
   protected directive(loop: For, status?: string): string | undefined {
-    return loop.pragma && this.pragma(loop, loop.pragma, status);
-  }
-
-  private pragma(loop: For, { threads, simd, reductions }: Pragma, status: string | undefined): string {
-    const clauses = [
-      threads && "parallel for",
-      simd && "simd",
-      threads && threads.depth > 1 && `collapse(${threads.depth})`,
-      loop.body.some(({ kind }) => kind === "ordered") && "ordered schedule(static, 1)",
-      threads?.count && `num_threads((int)${this.print(threads.count)})`,
-      threads?.chunk && `schedule(dynamic, ${this.print(threads.chunk)})`,
-      ...reductions.map(
-        ({ op, variable }) => `reduction(${reductionOperator(op, variable.scalar)} : ${this.nameOf(variable)})`,
-      ),
-      status && `reduction(max : ${status})`,
-      threads?.condition && `if (${simd ? "parallel : " : ""}${this.print(threads.condition)})`,
-    ];
-    return `#pragma omp ${clauses.filter(Boolean).join(" ")}`;
+    return loop.pragma && printPragma(loop, loop.pragma, status, this.print);
   }
 }

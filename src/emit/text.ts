@@ -1,7 +1,7 @@
 // C's spelling of literals and comments, and the wrapping of long lines.
 import type { Scalar, ScalarValue } from "../scalar/scalar.js";
 
-const WIDTH = 110;
+export const WIDTH = 110;
 
 export const C_TYPES: Record<Scalar, string> = {
   bool: "bool",
@@ -84,7 +84,7 @@ function bestBreak(line: string, start: number): number | undefined {
 
 function wrapLine(line: string): string {
   const margin = line.length - line.trimStart().length;
-  if (line.length <= WIDTH || /^\s*(#|\/\*|\*\s)/.test(line)) return line;
+  if (line.length <= WIDTH || /^\s*(#|DEX_PRAGMA|\/\*|\*\s)/.test(line)) return line;
   const lines: string[] = [];
   let rest = line;
   for (

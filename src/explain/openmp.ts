@@ -64,7 +64,7 @@ export function explainOpenMP(lowered: Procedure, scheduled: Procedure): LoopRep
       if (!statement.note) return [{ span, how, why }, ...inside];
       // The loops that a transformation makes of this one are covered by its note.
       return [
-        { span, how: `${how}. ${statement.note.replace(/\.$/, "")}`, why },
+        { span, how: `${how}. ${statement.note.replace(/\.$/, "").replaceAll("\n", " ")}`, why },
         ...inside.filter((report) => report.span !== span),
       ];
     });

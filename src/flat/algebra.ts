@@ -1,13 +1,19 @@
 // Identities on scalar operations. None changes a floating-point result, NaN and signed zero included.
 import { foldScalar } from "../scalar/fold.js";
-import { type Comparison, integerRange, isComparison, isFloat, type Scalar, type ScalarOp } from "../scalar/scalar.js";
+import {
+  type Comparison,
+  integerRange,
+  isComparison,
+  isFloat,
+  OPPOSITE,
+  type Scalar,
+  type ScalarOp,
+} from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { FALSE, indexLiteral, integerOf, isTable, literal, rangeOf, sameAtom, TRUE } from "./atoms.js";
 import type { Builder } from "./builder.js";
 import type { Atom } from "./ir.js";
 import { addScaled, type Linear, linearForm, provesAtLeast, resultRange } from "./ranges.js";
-
-export const OPPOSITE: Record<Comparison, Comparison> = { eq: "ne", ne: "eq", lt: "ge", ge: "lt", gt: "le", le: "gt" };
 
 /** A simpler atom for the operation's result, if there is one. */
 export function simplifyPrim(b: Builder, op: ScalarOp, args: readonly Atom[], result: Scalar): Atom | undefined {
@@ -41,7 +47,7 @@ function simplifySelect(b: Builder, condition: Atom, whenTrue: Atom, whenFalse: 
   const { scalar } = whenTrue.type;
   if (isTable(whenTrue.type) || scalar === "box") return undefined;
   if (is(whenTrue, 1) && is(whenFalse, 0)) return b.cast(scalar, condition);
-  if (scalar !== "bool") return undefined;
+  if (scalar !== "bool") return widenChoice(b, condition, whenTrue, whenFalse);
   if (whenTrue.kind === "literal") {
     return is(whenTrue, 1) ? b.prim("or", condition, whenFalse) : b.prim("and", b.prim("not", condition), whenFalse);
   }
@@ -135,6 +141,13 @@ function widenArithmetic(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | und
   if (op !== "add" && op !== "sub" && op !== "mul") return undefined;
   const [wide, range] = [widened(b, x, y), resultRange(op, [x, y], "i32")];
   return wide && range && b.narrow(b.prim(op, ...wide), range);
+}
+
+/** A choice between ordinals stays an index, so that it needs no casts. */
+function widenChoice(b: Builder, condition: Atom, x: Atom, y: Atom): Atom | undefined {
+  const wide = x.kind === "literal" && y.kind === "literal" ? undefined : widened(b, x, y);
+  const range = wide && resultRange("select", [condition, x, y], "i32");
+  return wide && range && b.narrow(b.prim("select", condition, ...wide), range);
 }
 
 function isRemainderOf(b: Builder, atom: Atom, size: Atom): boolean {

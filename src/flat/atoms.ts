@@ -1,3 +1,4 @@
+// Makes and compares the atoms, types and paths of the flat IR.
 import { coerce, type Interval, integerRange, type Scalar, type ScalarValue, SIZE_LIMIT } from "../scalar/scalar.js";
 import { defined } from "../support/assert.js";
 import { type Hint, hint } from "../support/hint.js";

@@ -36,7 +36,8 @@ export type Scope = {
   readonly size?: Atom;
 };
 
-export type LoopOptions = Partial<Pick<For, "reverse" | "span" | "rechecked">> & Tuning & { readonly name?: Hint };
+export type LoopOptions = Partial<Pick<For, "reverse" | "span" | "rechecked">> &
+  Tuning & { readonly name?: Hint | undefined };
 
 /** A scope with the atoms that it yields. */
 export type Body = { readonly scope: Scope; readonly results: readonly Atom[] };
@@ -68,9 +69,9 @@ export class Builder {
     return scope;
   }
 
-  openLoop(size: Atom, name: Hint = hint()): { readonly scope: Scope; readonly index: Var } {
+  openLoop(size: Atom, name: Hint = hint(), from?: Atom): { readonly scope: Scope; readonly index: Var } {
     const range = intersect({ low: 0n, high: rangeOf(size).high - 1n }, SIZE_RANGE);
-    const index = { ...variable(scalarType("index"), name, range), below: size };
+    const index = { ...variable(scalarType("index"), name, range), below: size, from };
     return { scope: this.open([index], size), index };
   }
 
@@ -233,24 +234,25 @@ export class Builder {
   }
 
   loop(size: Atom, body: (index: Var) => readonly Atom[], options: LoopOptions = {}, rows?: readonly Type[]): Atom[] {
-    const { scope, index } = this.openLoop(size, options.name);
+    const { scope, index } = this.openLoop(size, options.name, options.start);
     return this.closeLoop(index, { scope, results: this.within(scope, () => body(index)) }, options, rows);
   }
 
-  /** A nest of loops, one per size. */
+  /** A nest of loops, one per size. The outermost takes the note, and each one of the `names`. */
   loops(
     sizes: readonly Atom[],
     body: (indices: readonly Var[]) => readonly Atom[],
-    options: LoopOptions = {},
+    { names = [], ...options }: LoopOptions & { readonly names?: readonly Hint[] } = {},
     rows?: readonly Type[],
   ): readonly Atom[] {
     const [size, ...inner] = sizes;
     if (size === undefined) return body([]);
-    const row = (index: Var): readonly Atom[] => this.loops(inner, (rest) => body([index, ...rest]), options, rows);
+    const inside = { ...options, names: names.slice(1), note: undefined };
+    const row = (index: Var): readonly Atom[] => this.loops(inner, (rest) => body([index, ...rest]), inside, rows);
     return this.loop(
       size,
       row,
-      options,
+      { ...options, name: names[0] ?? options.name },
       rows?.map((type) => tableType(inner, type)),
     );
   }

@@ -25,6 +25,8 @@ export type Var = {
   readonly range?: Interval | undefined;
   /** For a loop's index, the loop's size. */
   readonly below?: Atom;
+  /** For a loop's index, its first value if that is not 0. */
+  readonly from?: Atom | undefined;
 };
 
 export type Literal = { readonly kind: "literal"; readonly type: Type; readonly value: ScalarValue };
@@ -153,8 +155,8 @@ export type Block = { readonly bindings: readonly Binding[]; readonly results: r
 /** Identifies a function that was not inlined, whatever passes do to its body. */
 export type Callee = { readonly name: string; readonly fails: boolean; readonly visible?: boolean };
 
-/** What a caller in C must know of one parameter or result. */
-export type Port = { readonly description: string };
+/** What a caller in C must know of one parameter or result. `suffix` tells the leaves of one value apart. */
+export type Port = { readonly description: string; readonly suffix?: string | undefined };
 
 export type Role =
   | {

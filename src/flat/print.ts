@@ -1,3 +1,4 @@
+// Prints the flat IR, for `--emit` and for reports of a broken pass.
 import { unreachable } from "../support/assert.js";
 import { indent, labeller } from "../support/labels.js";
 import type { Atom, Block, Expr, Path, Procedure, Role, Var } from "./ir.js";

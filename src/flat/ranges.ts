@@ -23,7 +23,7 @@ export function intersect(a: Interval, b: Interval): Interval {
 }
 
 /** Bounds on the true result of an operation, before any wrapping. */
-export function exactRange(op: ScalarOp, args: readonly Atom[]): Interval | undefined {
+function exactRange(op: ScalarOp, args: readonly Atom[]): Interval | undefined {
   if (args.some(({ type }) => type.shape.length > 0 || integerRange(type.scalar) === undefined)) return undefined;
   const [a, b = a, c] = args.map(rangeOf);
   if (a === undefined || b === undefined) return undefined;
@@ -42,6 +42,8 @@ export function exactRange(op: ScalarOp, args: readonly Atom[]): Interval | unde
       return b.low >= 0n ? hull(0n, a.low / greatest(b.low, 1n), a.high / greatest(b.low, 1n)) : undefined;
     case "rem":
       return b.low >= 0n ? hull(a.low < 0n ? 1n - b.high : 0n, a.high > 0n ? b.high - 1n : 0n) : undefined;
+    case "mod":
+      return hull(0n, b.high - 1n);
     case "max":
       return { low: greatest(a.low, b.low), high: greatest(a.high, b.high) };
     case "min":
@@ -75,26 +77,31 @@ export function addScaled(a: Linear, factor: bigint, b: Linear): Linear {
   return { constant: a.constant + factor * b.constant, terms };
 }
 
-const constant = (value: bigint): Linear => ({ constant: value, terms: new Map() });
+export const constantForm = (value: bigint): Linear => ({ constant: value, terms: new Map() });
 
 /** An `index` atom as a sum of multiples of variables. `depth` keeps long chains from costing quadratic time. */
 export function linearForm(atom: Atom, definitions: Definitions, depth = 6): Linear {
-  if (atom.kind !== "var") return constant(integerOf(atom) ?? 0n);
+  if (atom.kind !== "var") return constantForm(integerOf(atom) ?? 0n);
   const expr = definitions(atom);
   if (depth > 0 && expr?.kind === "prim" && ["add", "sub", "mul"].includes(expr.op)) {
     const [a, b] = expr.args.map((arg) => linearForm(arg, definitions, depth - 1));
     if (a && b && expr.op !== "mul") return addScaled(a, expr.op === "add" ? 1n : -1n, b);
-    if (a && b?.terms.size === 0) return addScaled(constant(0n), b.constant, a);
-    if (b && a?.terms.size === 0) return addScaled(constant(0n), a.constant, b);
+    if (a && b?.terms.size === 0) return addScaled(constantForm(0n), b.constant, a);
+    if (b && a?.terms.size === 0) return addScaled(constantForm(0n), a.constant, b);
   }
   return { constant: 0n, terms: new Map([[atom, 1n]]) };
 }
 
+/** The least value that the ranges of its terms allow. */
+export function lowestOf({ constant, terms }: Linear): bigint {
+  let lowest = constant;
+  for (const [term, factor] of terms) lowest += factor * rangeOf(term)[factor > 0n ? "low" : "high"];
+  return lowest;
+}
+
 /** Whether `form >= bound` always holds, given that each loop's index is below its size. */
 export function provesAtLeast(form: Linear, bound: bigint, definitions: Definitions): boolean {
-  let lowest = form.constant;
-  for (const [term, factor] of form.terms) lowest += factor * rangeOf(term)[factor > 0n ? "low" : "high"];
-  if (lowest >= bound) return true;
+  if (lowestOf(form) >= bound) return true;
   const [index, factor = 0n] = [...form.terms].find(([term, factor]) => factor < 0n && term.below) ?? [];
   if (index?.below === undefined) return false;
   const slack = addScaled(linearForm(index.below, definitions), -1n, { constant: 1n, terms: new Map([[index, 1n]]) });

@@ -1,3 +1,4 @@
+// Walks and rewrites the flat IR. Everything here is built on `mapChildren`.
 import { assert, unreachable } from "../support/assert.js";
 import type { Atom, Binding, Block, Expr, Lambda, Path, Type, Var } from "./ir.js";
 

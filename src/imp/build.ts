@@ -39,6 +39,10 @@ export const prim = (op: ScalarOp, ...args: readonly Expr[]): Expr =>
 export const cast = (scalar: Scalar, expr: Expr): Expr =>
   scalarOf(expr) === scalar ? expr : operate("cast", scalar, [expr]);
 
+export function select(condition: Expr, yes: Expr, no: Expr): Expr {
+  return { kind: "prim", op: "select", scalar: scalarOf(yes), args: [condition, yes, no], exact: true };
+}
+
 export function plus(a: Expr, b: Expr): Expr {
   return integerOf(a) === 0n ? b : integerOf(b) === 0n ? a : prim("add", a, b);
 }

@@ -71,7 +71,7 @@ export type Pragma = {
   readonly reductions: readonly { readonly op: ReductionOp; readonly variable: Variable }[];
 };
 
-export type For = {
+export type For = Remarks & {
   readonly kind: "for";
   readonly index: Variable;
   readonly start: Expr;
@@ -90,13 +90,13 @@ export type For = {
   readonly limit?: bigint | undefined;
   readonly peeled?: "interior" | "edges" | undefined;
   readonly pragma?: Pragma | undefined;
-  /** A comment for the reader. */
-  readonly note?: string | undefined;
   readonly span?: Span | undefined;
 };
 
-/** `origin` is the user's code that it comes from. */
-export type Statement = Action & { readonly origin?: Span | undefined };
+/** `origin` is the user's code that it comes from, and `note` a comment for the reader, or one on each line. */
+export type Remarks = { readonly origin?: Span | undefined; readonly note?: string | undefined };
+
+export type Statement = Action & Remarks;
 
 type Action =
   | For

@@ -1,3 +1,4 @@
+// Prints the imperative IR, for `--emit` and for reports of a broken pass.
 import { titleOf } from "../flat/print.js";
 import { unreachable } from "../support/assert.js";
 import { indent, labeller } from "../support/labels.js";

@@ -1,3 +1,4 @@
+// Walks and rewrites the imperative IR. Everything here is built on `mapOperands` and `mapStatement`.
 import { assert, unreachable } from "../support/assert.js";
 import { plus, read } from "./build.js";
 import type { Expr, Place, Pragma, Statement, Variable } from "./ir.js";
@@ -244,4 +245,10 @@ export function allocates(statement: Statement): boolean {
   return (
     statement.kind === "grow" || (statement.kind === "allocate" && !["stack", "shared"].includes(statement.storage))
   );
+}
+
+export function countUses(statements: readonly Statement[]): Map<Variable, number> {
+  const uses = new Map<Variable, number>();
+  for (const used of mentionsIn(statements)) uses.set(used, (uses.get(used) ?? 0) + 1);
+  return uses;
 }

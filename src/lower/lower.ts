@@ -10,7 +10,7 @@ import { at, defined, unreachable, zip } from "../support/assert.js";
 import { type Hint, hint, improveHint } from "../support/hint.js";
 import { lowerLoop, lowerWhile } from "./loops.js";
 import { type Destination, type Globals, Lowering, type View, viewOf } from "./memory.js";
-import { nameResult } from "./names.js";
+import { nameValues } from "./names.js";
 import { planStorage } from "./plan.js";
 import { lowerReference } from "./references.js";
 
@@ -73,7 +73,6 @@ function isExact(op: ScalarOp, args: readonly flat.Atom[], scalar: Scalar): bool
 
 function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
   const { expr, results } = binding;
-  nameResult(binding);
   const build = (): Destination[] =>
     results.map((result) => {
       l.locations.set(result, homes(result));
@@ -219,6 +218,7 @@ function slotVariable(l: Lowering, slot: flat.Slot): Variable {
 }
 
 export function lower(fn: flat.Procedure, globals: Globals): Procedure {
+  nameValues(fn);
   const l = new Lowering(planStorage(fn), globals);
   const parameters = fn.parameters.map((parameter) => {
     const variable = newVariable(parameter.hint, parameter.type.scalar, isTable(parameter.type) ? "input" : "value");
@@ -226,9 +226,10 @@ export function lower(fn: flat.Procedure, globals: Globals): Procedure {
     return variable;
   });
   const atoms = fn.body.results;
+  const labels = fn.role.kind === "export" ? fn.role.results : [];
   const results = atoms.map(({ type }, k) =>
     newVariable(
-      hint(atoms.length === 1 ? "result" : `result_${k + 1}`),
+      hint(atoms.length === 1 ? "result" : `result_${labels[k]?.suffix ?? k + 1}`),
       type.scalar,
       isTable(type) ? "buffer" : "cell",
     ),

@@ -30,16 +30,16 @@ export const viewOf = (pointer: Variable): View => ({
   whole: true,
 });
 
-/** The variables of a whole C file: constant tables and slots. */
-export type Globals = Map<flat.Constant | flat.Slot, Variable>;
+/** The variables of a whole C file: slots, and constant tables, which are also found by their contents. */
+export type Globals = Map<flat.Constant | flat.Slot | string, Variable>;
 
 /** The state of lowering one function. */
 export class Lowering {
   readonly locations = new Map<flat.Atom, Location>();
   /** The second buffer of each state that has one. */
   readonly spares = new Map<flat.Var, Variable>();
-  /** For a state that does not start in either of its buffers, the one that is not written next. */
-  readonly idle = new Map<flat.Var, Variable>();
+  /** The buffers of each state that does not start in either. */
+  readonly alternating = new Map<flat.Var, readonly [Expr, Expr]>();
   readonly monoids = new Map<flat.Var, { readonly refs: readonly flat.Var[]; readonly monoid: flat.Monoid }>();
   private statements: Statement[] = [];
   private owned: Variable[] = [];
@@ -72,11 +72,13 @@ export class Lowering {
   locate(atom: flat.Atom): Location {
     if (atom.kind === "literal") return { kind: "literal", scalar: atom.type.scalar, value: atom.value };
     if (atom.kind === "var") return defined(this.locations.get(atom), `location of ${atom.hint.text}`);
-    const variable = this.globals.get(atom) ?? {
-      ...newVariable(atom.hint, atom.type.scalar, "input"),
-      global: { values: atom.values },
-    };
-    this.globals.set(atom, variable);
+    let variable = this.globals.get(atom);
+    if (variable === undefined) {
+      const { hint, type, values } = atom;
+      const contents = `${hint.text} ${type.scalar} ${values.map((value) => (Object.is(value, -0) ? "-0" : value))}`;
+      variable = this.globals.get(contents) ?? { ...newVariable(hint, type.scalar, "input"), global: { values } };
+      this.globals.set(atom, variable).set(contents, variable);
+    }
     return viewOf(variable);
   }
 
@@ -118,9 +120,14 @@ export class Lowering {
   }
 
   /** A variable that can be assigned. One that holds a box owns it. */
-  declare(variable: Variable, value?: Expr): Place {
+  declare(variable: Variable, value?: Expr, note?: string): Place {
     const isBox = variable.scalar === "box" && variable.form === "value";
-    this.emit({ kind: "declare", variable, value: isBox ? { kind: "literal", scalar: "box", value: 0n } : value });
+    this.emit({
+      kind: "declare",
+      variable,
+      value: isBox ? { kind: "literal", scalar: "box", value: 0n } : value,
+      note,
+    });
     if (isBox) this.owned.push(variable);
     if (isBox && value) this.emit({ kind: "assign", place: read(variable), value });
     return read(variable);

@@ -1,11 +1,13 @@
 // Destination passing: decides where each new table is built, so that it need not be copied there afterwards.
+
 import { isIndirect, isSmall, isTable, pathAtoms } from "../flat/atoms.js";
 import { changes, effectsOf } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Path, Var } from "../flat/ir.js";
-import { lastUses, snapshotsOf } from "../flat/liveness.js";
+import { lastUses, lendersOf, snapshotsOf } from "../flat/liveness.js";
 import { childrenOf, freeVars } from "../flat/traverse.js";
 import type { ReductionOp } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
+import { isPointwise } from "./pointwise.js";
 
 /** A table with no home gets scratch memory. */
 export type Home =
@@ -43,13 +45,15 @@ class BlockPlanner {
   constructor(
     private readonly block: Block,
     private readonly plan: Plan,
+    private readonly lenders: ReturnType<typeof lendersOf>,
   ) {
     this.last = lastUses(block);
   }
 
   run(): void {
     const { block, plan } = this;
-    for (const snapshot of snapshotsOf(block)) plan.snapshots.add(snapshot);
+    const snapshots = snapshotsOf(block);
+    for (const snapshot of snapshots) plan.snapshots.add(snapshot);
     block.bindings.forEach((binding, position) => {
       this.note(binding, position);
     });
@@ -65,7 +69,7 @@ class BlockPlanner {
     for (const { expr } of block.bindings) {
       if (expr.kind === "box" && this.isHomeless(expr.table)) plan.homes.set(expr.table, { kind: "box" });
     }
-    for (const snapshot of snapshotsOf(block)) {
+    for (const snapshot of snapshots) {
       if (plan.homes.has(snapshot) || !this.outlastsSwap(snapshot)) continue;
       plan.snapshots.delete(snapshot);
       plan.outlasting.add(snapshot);
@@ -117,7 +121,8 @@ class BlockPlanner {
     const start = this.starts.get(value) ?? 0;
     if ([ref, ...pathAtoms(path)].some((atom) => (this.positions.get(atom) ?? -1) >= start)) return;
     const building = this.block.bindings.slice(start, position);
-    if (!building.some((binding) => effectsOf(binding).refs.has(ref)) && !this.isBorrowedAt(ref, start)) {
+    const isUnused = !building.some((binding) => effectsOf(binding).refs.has(ref)) && !this.isBorrowedAt(ref, start);
+    if (isUnused || this.mayOverwrite(put, start, position)) {
       this.plan.homes.set(value, { kind: "part", ref, path });
     } else if (
       path.length === 0 &&
@@ -128,6 +133,19 @@ class BlockPlanner {
       this.plan.homes.set(value, { kind: "spare", ref });
       this.plan.swapped.add(ref);
     }
+  }
+
+  /** Whether the loop at `start` is the last to use the state's old value, and does so point by point. */
+  private mayOverwrite({ ref, path, value, once }: Put, start: number, position: number): boolean {
+    const [nest, ...later] = this.block.bindings.slice(start, position);
+    if (once || path.length > 0 || !nest?.results.some((result) => result === value)) return false;
+    if (later.some((binding) => effectsOf(binding).refs.has(ref)) || this.isBorrowedAt(ref, start + 1)) return false;
+    const borrowed = [...freeVars(nest)].filter((used) => this.lenders.get(used)?.includes(ref));
+    const isWhole = (table: Var): boolean => {
+      const expr = this.block.bindings[this.positions.get(table) ?? -1]?.expr;
+      return expr?.kind === "get" && expr.path.length === 0;
+    };
+    return borrowed.every(isWhole) && isPointwise(nest, value, new Set([ref, ...borrowed]));
   }
 
   private isBorrowedAt(ref: Var, start: number): boolean {
@@ -168,8 +186,9 @@ export function planStorage({ parameters, body }: Lambda): Plan {
     outlasting: new Set(),
     operations: new Map(),
   };
+  const lenders = lendersOf(body);
   const visit = (block: Block): void => {
-    new BlockPlanner(block, plan).run();
+    new BlockPlanner(block, plan, lenders).run();
     for (const { expr } of block.bindings) for (const inner of childrenOf(expr).blocks) visit(inner.block);
   };
   visit(body);

@@ -1,7 +1,7 @@
 // A scalar reference is a C variable, and a table reference is memory that is updated in place.
 import { isIndirect, isTable } from "../flat/atoms.js";
 import type * as flat from "../flat/ir.js";
-import { cast, index, newVariable, prim, read, scalarOf } from "../imp/build.js";
+import { cast, index, newVariable, prim, read, scalarOf, select, when } from "../imp/build.js";
 import type { Expr, Place } from "../imp/ir.js";
 import type { Scalar } from "../scalar/scalar.js";
 import { assert, at, defined, unreachable, zip } from "../support/assert.js";
@@ -17,7 +17,7 @@ type ReferenceExpr = Extract<
 /** OpenMP combines partial sums with C's own operators, which may wrap only on unsigned types. */
 const UNSIGNED: Partial<Record<Scalar, Scalar>> = { i32: "u32", i64: "u64" };
 
-export function asPlace(destination: Destination): Place {
+function asPlace(destination: Destination): Place {
   assert(destination.kind !== "view", "expected a scalar");
   return destination;
 }
@@ -25,18 +25,12 @@ export function asPlace(destination: Destination): Place {
 /** The state starts where its initial value is, and the buffers take turns so that the last step writes to `home`. */
 function openAlternating(l: Lowering, ref: flat.Var, name: Hint, initial: Expr, home: Expr, steps: Expr): void {
   const { scalar } = ref.type;
-  const spare = read(l.allocate(hint("spare"), ref.type).pointer);
-  const isOdd = prim("ne", prim("rem", steps, index(2)), index(0));
-  const choose = (first: Expr, second: Expr): Expr => ({
-    kind: "prim",
-    op: "select",
-    scalar,
-    args: [isOdd, first, second],
-    exact: true,
-  });
-  l.locations.set(ref, viewOf(l.declare(newVariable(name, scalar, "view"), initial).variable));
-  l.spares.set(ref, l.declare(newVariable(hint(`next_${name.text}`), scalar, "buffer"), choose(home, spare)).variable);
-  l.idle.set(ref, l.declare(newVariable(hint("idle"), scalar, "buffer"), choose(spare, home)).variable);
+  const spare = read(l.allocate(hint(`spare_${name.text}`), ref.type).pointer);
+  const first = select(prim("ne", prim("rem", steps, index(2)), index(0)), home, spare);
+  const note = "Two buffers take turns, in the order that leaves nothing to copy after the last step.";
+  l.locations.set(ref, viewOf(l.declare(newVariable(name, scalar, "view"), initial, note).variable));
+  l.spares.set(ref, l.declare(newVariable(hint(`next_${name.text}`), scalar, "buffer"), first).variable);
+  l.alternating.set(ref, [home, spare]);
 }
 
 function open(l: Lowering, ref: flat.Var, initial: flat.Atom | undefined, homes: Homes): void {
@@ -50,12 +44,16 @@ function open(l: Lowering, ref: flat.Var, initial: flat.Atom | undefined, homes:
     return;
   }
   const home = homes(ref);
+  const isSwapped = l.plan.swapped.has(ref);
+  // The pointer that is swapped gets the name.
+  if (isSwapped && home.kind === "view" && home.pointer.hint.text === name.text)
+    home.pointer.hint.text = `first_${name.text}`;
   const steps = l.plan.steps.get(ref);
   if (steps && initial) return openAlternating(l, ref, name, l.value(initial), l.valueAt(home, type), l.value(steps));
+  const spare = isSwapped ? l.allocate(hint(`spare_${name.text}`), type) : undefined;
   if (initial) l.store(home, l.locate(initial), type);
   const pointer = newVariable(name, type.scalar, "buffer");
-  if (l.plan.swapped.has(ref)) {
-    const spare = l.allocate(hint("spare"), type);
+  if (spare) {
     l.locations.set(ref, viewOf(l.declare(pointer, l.valueAt(home, type)).variable));
     l.spares.set(
       ref,
@@ -92,14 +90,19 @@ function put(l: Lowering, { ref, path, value }: Extract<flat.Expr, { kind: "put"
   if (home?.kind !== "spare" || home.ref !== ref || current.kind !== "view")
     return l.store(current, l.locate(value), value.type);
   const spare = defined(l.spares.get(ref), "spare buffer");
-  const idle = l.idle.get(ref);
-  if (idle) {
-    const written = l.define(newVariable(hint("written"), spare.scalar, "buffer"), read(spare));
-    l.emit({ kind: "assign", place: read(current.pointer), value: written });
-    l.emit({ kind: "assign", place: read(spare), value: read(idle) });
-    return l.emit({ kind: "assign", place: read(idle), value: written });
+  const [first, second] = l.alternating.get(ref) ?? [];
+  if (first && second) {
+    l.emit({ kind: "assign", place: read(current.pointer), value: read(spare) });
+    return l.emit({
+      kind: "assign",
+      place: read(spare),
+      value: select(prim("eq", read(spare), second), first, second),
+    });
   }
-  const previous = l.define(newVariable(hint("previous"), spare.scalar, "buffer"), read(current.pointer));
+  const previous = l.define(
+    newVariable(hint(`old_${current.pointer.hint.text}`), spare.scalar, "buffer"),
+    read(current.pointer),
+  );
   l.emit({ kind: "assign", place: read(current.pointer), value: read(spare) });
   l.emit({ kind: "assign", place: read(spare), value: previous });
 }
@@ -111,7 +114,15 @@ function close(l: Lowering, ref: flat.Var, result: flat.Var, homes: Homes): void
     l.locations.set(result, cast(result.type.scalar, location));
   } else if (l.plan.homes.has(result)) {
     // After an odd number of swaps the value is in the spare buffer.
-    if (l.plan.swapped.has(ref)) l.store(homes(result), location, result.type);
+    if (l.plan.swapped.has(ref)) {
+      const [last, home] = [location, homes(result)].map((place) => l.valueAt(place, result.type)) as [Expr, Expr];
+      l.emit(
+        when(
+          prim("ne", last, home),
+          l.collect(() => l.store(homes(result), location, result.type)),
+        ),
+      );
+    }
     l.locations.set(result, homes(result));
   } else l.locations.set(result, location);
 }

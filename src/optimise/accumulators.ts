@@ -2,15 +2,16 @@
 // once. The scalar lives in a register and makes the loop a complete reduction.
 import { alwaysInBounds, literal, pathAtoms, samePath, scalarType, variable } from "../flat/atoms.js";
 import { effectsOf } from "../flat/effects.js";
-import type { Binding, Expr, Procedure } from "../flat/ir.js";
+import type { Binding, Expr, Procedure, Var } from "../flat/ir.js";
 import { allBindings, freeVars, mapBlocks, rewriteBindings } from "../flat/traverse.js";
 import { identityOf } from "../scalar/scalar.js";
-import { hint } from "../support/hint.js";
+import { hint, nameElement } from "../support/hint.js";
 
 type Update = Extract<Expr, { kind: "update" }>;
 
-/** The loop's updates of valid and unchanging places, one for each place. A table with any other update has none. */
-function fixedUpdates(loop: Binding): Update[] {
+/** The loop's updates of valid and unchanging places, one for each place. A table has none if its other updates
+ * would still keep iterations from being independent. */
+function fixedUpdates(loop: Binding, index: Var): Update[] {
   const updates = allBindings([loop]).flatMap(({ expr }) => (expr.kind === "update" ? [expr] : []));
   const isFixed = ({ ref, path }: Update): boolean =>
     path.length > 0 &&
@@ -18,14 +19,20 @@ function fixedUpdates(loop: Binding): Update[] {
     pathAtoms(path).every((atom) => atom.kind !== "var" || freeVars(loop).has(atom));
   return [...effectsOf(loop).refs].flatMap(([ref, access]) => {
     const own = updates.filter((update) => update.ref === ref);
-    const places = own.filter(({ path }, k) => own.findIndex((other) => samePath(other.path, path)) === k);
-    return access === "update" && own.every(isFixed) ? places : [];
+    const [fixed, moving] = [own.filter(isFixed), own.filter((update) => !isFixed(update))];
+    const axis = moving[0]?.path.indexOf(index) ?? 0;
+    const places = fixed.filter(({ path }, k) => fixed.findIndex((other) => samePath(other.path, path)) === k);
+    return access === "update" && moving.every(({ path }) => path[axis] === index) ? places : [];
   });
 }
 
 function localise(loop: Binding, update: Update): { before: Binding; loop: Binding; after: Binding[] } {
   const type = scalarType(update.ref.type.scalar);
   const [ref, total] = [variable(type, hint("total")), variable(type)];
+  const position = update.path.map((step) =>
+    step.kind === "literal" ? step.value : step.kind === "var" && step.hint.text,
+  );
+  if (position.every((part) => part !== "")) nameElement(ref.hint, update.ref.hint, position.join("_"));
   const redirect = (binding: Binding): Binding[] =>
     binding.expr.kind === "update" && binding.expr.ref === update.ref && samePath(binding.expr.path, update.path)
       ? [{ ...binding, expr: { ...binding.expr, ref, path: [] } }]
@@ -48,7 +55,7 @@ export function localiseAccumulators(fn: Procedure): Procedure {
     if (binding.expr.kind !== "for") return [binding];
     const [before, after]: [Binding[], Binding[]] = [[], []];
     let loop = binding;
-    for (const update of fixedUpdates(binding)) {
+    for (const update of fixedUpdates(binding, binding.expr.index)) {
       const local = localise(loop, update);
       loop = local.loop;
       before.push(local.before);

@@ -1,15 +1,17 @@
 // Moves the checks on the sizes that a function is given to its start, where a reader expects them, and with
 // them the lengths of its outermost loops, which lowering may need before the loop.
+
 import { effectsOf, isTotal } from "../flat/effects.js";
 import type { Atom, Binding, Procedure } from "../flat/ir.js";
 import { freeVars } from "../flat/traverse.js";
+import { concernsSize } from "../support/failure.js";
 
 export function checkSizesFirst(fn: Procedure): Procedure {
   const available = new Set<Atom>(fn.parameters);
   const candidates = fn.body.bindings.filter((binding) => {
     const { expr, results } = binding;
     const isSimple =
-      expr.kind === "check" ? expr.failure.kind === "size" : expr.kind === "prim" && isTotal(effectsOf(binding));
+      expr.kind === "check" ? concernsSize(expr.failure) : expr.kind === "prim" && isTotal(effectsOf(binding));
     if (!isSimple || ![...freeVars(binding)].every((used) => available.has(used))) return false;
     for (const result of results) available.add(result);
     return true;

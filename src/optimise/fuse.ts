@@ -1,5 +1,6 @@
 // Fusion: a loop that reads another's table only at its own index takes in that loop's body. The table then
 // dies unless something else reads it. Each iteration still runs once, in order, so effects are kept.
+
 import { isTable, sameAtom } from "../flat/atoms.js";
 import { blockEffects, changes, conflict, effectsOf, isParallel } from "../flat/effects.js";
 import type { Atom, Binding, Block, For, Procedure } from "../flat/ir.js";
@@ -15,6 +16,7 @@ import {
 } from "../flat/traverse.js";
 import { isMaths } from "../scalar/scalar.js";
 import { zip } from "../support/assert.js";
+import { NameSource, nameElement } from "../support/hint.js";
 
 /** How far apart two loops may be, and how large their union; the limits keep compile time linear. */
 const REACH = 200;
@@ -61,6 +63,17 @@ const isOrdered = (loop: Loop): boolean => {
 function merge(producer: Loop, consumer: Loop): Loop {
   const [first, second] = [producer.expr, consumer.expr];
   const rows = new Map<Atom, Atom>(zip(producer.results, first.body.results));
+  const computed = new Set<Atom>(
+    first.body.bindings.flatMap(({ expr, results }) => (expr.kind === "read" ? [] : results)),
+  );
+  for (const [{ hint }, row] of zip(producer.results, first.body.results)) {
+    if (row.kind === "var" && computed.has(row) && hint.source >= NameSource.derived)
+      nameElement(
+        row.hint,
+        hint,
+        (first.index.hint.source > second.index.hint.source ? first : second).index.hint.text || "i",
+      );
+  }
   const body = rewriteBindings(second.body, (binding) => {
     const { expr } = binding;
     const row = expr.kind === "read" ? rows.get(expr.table) : undefined;

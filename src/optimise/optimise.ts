@@ -1,3 +1,4 @@
+// The order of the passes over the flat IR. docs/architecture.md says what each one does.
 import { reduceExtremes } from "../cuda/extremes.js";
 import type { Procedure } from "../flat/ir.js";
 import { printFunction } from "../flat/print.js";
@@ -11,6 +12,7 @@ import { interchangeSums } from "../vectorise/interchange.js";
 import { vectoriseOuterLoops } from "../vectorise/lanes.js";
 import { peelBoundaries } from "../vectorise/peel.js";
 import { speculateInVectors } from "../vectorise/speculate.js";
+import { splitSmallAccumulators } from "../vectorise/split.js";
 import { tileContractions } from "../vectorise/tiles.js";
 import { unrollSmallLoops } from "../vectorise/unroll.js";
 import { localiseAccumulators } from "./accumulators.js";
@@ -19,9 +21,12 @@ import { checkSizesFirst } from "./entry-checks.js";
 import { forwardState } from "./forward-state.js";
 import { fuseLoops, fuseSiblings } from "./fuse.js";
 import { hoistFromInteriors, hoistInvariants } from "./hoist.js";
+import { spellIdioms } from "./idioms.js";
 import { inlineCheapTables } from "./inline-tables.js";
 import { mergeStates } from "./merge-states.js";
 import { rebuild, rebuildDifferentiable } from "./rebuild.js";
+import { settleChecks, settleTests } from "./settle.js";
+import { shareReductions } from "./share.js";
 import { sinkPuts } from "./sink-puts.js";
 import { overwriteZeros } from "./zeros.js";
 
@@ -29,7 +34,15 @@ export const FLAT: Ir<Procedure> = { print: printFunction, verify: verifyFunctio
 
 type Phase = readonly Pass<Procedure>[];
 
-const FUSION: Phase = [inlineCheapTables, hoistInvariants, fuseLoops, sinkPuts, mergeStates, forwardState];
+const FUSION: Phase = [
+  inlineCheapTables,
+  shareReductions,
+  hoistInvariants,
+  fuseLoops,
+  sinkPuts,
+  mergeStates,
+  forwardState,
+];
 
 const ACCUMULATION: readonly Phase[] = [[localiseAccumulators], [overwriteZeros, inlineCheapTables]];
 
@@ -65,7 +78,11 @@ function optimiseForCpu(fused: Procedure, verify: boolean): Procedure {
       verify,
     );
   const repeat = (fn: Procedure, ...phases: readonly Phase[]): Procedure => runPhases(fn, phases, CLEAN_UP, verify);
-  let fn = repeat(once(fused, unrollSmallLoops), [...FUSION, fuseSiblings], [separateContractions]);
+  let fn = repeat(
+    once(fused, unrollSmallLoops, splitSmallAccumulators),
+    [...FUSION, fuseSiblings],
+    [separateContractions],
+  );
   fn = repeat(once(fn, gatherStencils), ...ACCUMULATION);
   fn = repeat(once(fn, tileContractions, vectoriseOuterLoops), [interchangeSums, hoistInvariants, inlineCheapTables]);
   return runPasses(
@@ -75,6 +92,10 @@ function optimiseForCpu(fused: Procedure, verify: boolean): Procedure {
     verify,
   );
 }
+
+/** Drops the checks that cannot fail. What is left is the same for all targets. */
+export const settle = (fn: Procedure, verify: boolean): Procedure =>
+  runPasses(FLAT, [rebuild, settleChecks], fn, verify);
 
 export function optimise(fn: Procedure, verify: boolean, target: Target = "c"): Procedure {
   const fused = runPhases(fn, [FUSION], CLEAN_UP, verify);
@@ -88,7 +109,7 @@ export function optimise(fn: Procedure, verify: boolean, target: Target = "c"): 
           CLEAN_UP,
           verify,
         );
-  return runPasses(FLAT, [checkSizesFirst], tuned, verify);
+  return runPasses(FLAT, [settleTests, spellIdioms, dropDeadCode, checkSizesFirst], tuned, verify);
 }
 
 /** For a function that is about to be differentiated, and may mention variables from outside. */

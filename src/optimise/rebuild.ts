@@ -1,5 +1,6 @@
 // Copies a function through a fresh builder, which folds constants, shares subexpressions and removes aliases.
 // On the way, cheap branches become selects and trivial loops go.
+
 import { indexLiteral, integerOf, isTable, literal, variable, ZERO } from "../flat/atoms.js";
 import { Builder } from "../flat/builder.js";
 import { effectsOf, isTotal } from "../flat/effects.js";
@@ -7,7 +8,8 @@ import type { Atom, Binding, Block, Expr, For, Lambda, Procedure, Type, Var } fr
 import { mapChildren, mapPath, mapType } from "../flat/traverse.js";
 import { isFloat, isMaths } from "../scalar/scalar.js";
 import { at, defined, zip } from "../support/assert.js";
-import { improveHint } from "../support/hint.js";
+import type { Failure } from "../support/failure.js";
+import { asDerived, improveHint, NameSource } from "../support/hint.js";
 
 /** The most operations that may be done in vain to save a branch. */
 const SPECULATION_LIMIT = 16;
@@ -42,7 +44,11 @@ export class Rebuilder {
   }
 
   replace(old: Var, atom: Atom): void {
-    if (atom.kind !== "literal") improveHint(atom.hint, old.hint);
+    // `i + 1` reads better as it is than as a second `i`.
+    const expr = old.below && this.b.definition(atom);
+    const isOffset =
+      expr?.kind === "prim" && (expr.op === "add" || expr.op === "sub") && expr.args[1]?.kind === "literal";
+    if (atom.kind !== "literal" && !isOffset) improveHint(atom.hint, old.hint);
     this.replacements.set(old, atom);
   }
 
@@ -95,10 +101,23 @@ export class Rebuilder {
         return [b.box(atom(expr.table))];
       case "unbox":
         return [b.unbox(atom(expr.box), at(types, 0), expr.zeroIfEmpty)];
+      case "get": {
+        // `\u. ...` tells the library's `state` what it is.
+        const { hint } = atom(expr.ref) as Var;
+        if (expr.path.length === 0 && hint.source <= NameSource.library)
+          improveHint(hint, asDerived(at(results, 0).hint));
+        return this.copy(expr, types);
+      }
+      case "update": {
+        const value = atom(expr.value);
+        const isIdle =
+          expr.op === "add" && value.type.scalar !== "box" && value.kind === "literal" && Number(value.value) === 0;
+        return isIdle && !this.differentiable ? [] : this.copy(expr, types);
+      }
       case "load":
         return [b.load(expr.slot, at(results, 0).range)];
       case "check":
-        b.check(atom(expr.condition), expr.failure);
+        this.check(atom(expr.condition), expr.failure);
         return [];
       case "for":
         return this.loop(expr, types);
@@ -130,8 +149,16 @@ export class Rebuilder {
         );
       }
       default:
-        return b.emit(mapChildren(expr, { atom, block: (block) => block }), types);
+        return this.copy(expr, types);
     }
+  }
+
+  private copy(expr: Expr, types: readonly Type[]): Var[] {
+    return this.b.emit(mapChildren(expr, { atom: this.atom, block: (block) => block }), types);
+  }
+
+  protected check(condition: Atom, failure: Failure): void {
+    this.b.check(condition, failure);
   }
 
   lambda({ parameters: old, body }: Lambda): Lambda {
@@ -174,7 +201,7 @@ export class Rebuilder {
     const failure = soleFailure(whenTrue) ?? soleFailure(whenFalse);
     if (failure) {
       const survivesIfTrue = soleFailure(whenTrue) === undefined;
-      b.check(survivesIfTrue ? condition : b.prim("not", condition), failure.failure);
+      this.check(survivesIfTrue ? condition : b.prim("not", condition), failure.failure);
       return this.inline(survivesIfTrue ? whenTrue : whenFalse);
     }
     const both = [...whenTrue.bindings, ...whenFalse.bindings];
@@ -186,7 +213,7 @@ export class Rebuilder {
       both.slice(0, -1).every(isSpeculable)
     ) {
       const [holds] = this.inline({ bindings: both.slice(0, -1), results: [last.condition] });
-      b.check(b.prim("or", b.prim("not", condition), defined(holds, "condition")), last.failure);
+      this.check(b.prim("or", b.prim("not", condition), defined(holds, "condition")), last.failure);
       return [];
     }
     // The derivative of an operation done in vain may be infinite, and zero times that is NaN.

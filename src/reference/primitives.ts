@@ -1,3 +1,4 @@
+// Applies the core's primitives to the interpreter's values.
 import type { Primitive } from "../core/ir.js";
 import { at } from "../support/assert.js";
 import type { IndexSets } from "./index-sets.js";

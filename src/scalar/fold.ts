@@ -42,6 +42,7 @@ function foldInteger(op: ScalarOp, scalar: Scalar, a: bigint, b: bigint): bigint
     neg: -a,
     idiv: b === 0n ? undefined : a / b,
     rem: b === 0n ? undefined : a % b,
+    mod: b > 0n ? ((a % b) + b) % b : undefined,
     and: a & b,
     or: a | b,
     xor: a ^ b,

@@ -22,8 +22,13 @@ export const VECTOR_MATHS: readonly MathsOp[] = ["exp", "log", "sin", "cos", "ta
 export const COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"] as const;
 export type Comparison = (typeof COMPARISONS)[number];
 
+/** Holds when the other does not, unless an operand is NaN. */
+export const OPPOSITE: Record<Comparison, Comparison> = { eq: "ne", ne: "eq", lt: "ge", ge: "lt", gt: "le", le: "gt" };
+/** The same test with its operands swapped. */
+export const MIRRORED: Record<Comparison, Comparison> = { eq: "eq", ne: "ne", lt: "gt", gt: "lt", le: "ge", ge: "le" };
+
 /** The monoids that commute, so that their updates can be made in any order. */
-export const REDUCTION_OPS = ["add", "mul", "and", "or"] as const;
+const REDUCTION_OPS = ["add", "mul", "and", "or"] as const;
 export type ReductionOp = (typeof REDUCTION_OPS)[number];
 
 export type ScalarOp =
@@ -32,6 +37,10 @@ export type ScalarOp =
   | ReductionOp
   /** The divisor of `idiv` and `rem` is not zero. */
   | ("sub" | "neg" | "div" | "idiv" | "rem" | "xor" | "not" | "shl" | "shr" | "max" | "min" | "select" | "cast")
+  /** Of indices: the remainder that is not negative. It is safe, but of no use, if the divisor is not positive. */
+  | "mod"
+  /** Of a float. */
+  | "abs"
   /** From `index` to `i32`, of a value that is known to fit. */
   | "narrow"
   /** A tangent times or over a coefficient, which is zero for a zero tangent even if the coefficient is not finite. */

@@ -1,10 +1,10 @@
 // Reducing a huge angle without a branch doubles the cost of a vector sine. So a loop that can safely run twice first
 // assumes that its angles are moderate, and runs again with the general functions if one was not.
 import { cast, constant, newVariable, prim, read, when } from "../imp/build.js";
-import type { Expr, For, Procedure, Statement } from "../imp/ir.js";
+import type { Expr, For, Procedure, Statement, Variable } from "../imp/ir.js";
 import { freshen } from "../imp/rename.js";
-import { allStatements, expressionsOf, mapBodies, variablesIn } from "../imp/traverse.js";
-import { at } from "../support/assert.js";
+import { allStatements, assignedBy, expressionsOf, mapBodies, variablesIn } from "../imp/traverse.js";
+import { at, defined } from "../support/assert.js";
 import { hint } from "../support/hint.js";
 
 type Call = Extract<Expr, { kind: "partition" }>;
@@ -14,21 +14,27 @@ function trigonometric(statement: Statement): Call | undefined {
   return value?.kind === "partition" && /^(sin|cos)_/.test(value.name) ? value : undefined;
 }
 
-/** Its only effects are on its reductions, which can be reset, and stores that it does not read. */
-function isRepeatable({ body }: For): boolean {
+/** The small tables of a function, with their lengths. */
+type Lengths = ReadonlyMap<Variable, Expr>;
+
+/** The tables that it both reads and writes, which a second run would find changed. */
+function changedBy({ body }: For): Variable[] {
   const statements = allStatements(body);
   const used = new Set(statements.flatMap(expressionsOf).flatMap(variablesIn));
-  return statements.every(
-    (item) =>
-      !("place" in item) ||
-      item.place.kind === "variable" ||
-      (item.kind === "assign" && !used.has(item.place.variable)),
+  const changed = statements.flatMap((item) =>
+    "place" in item && item.place.kind === "element" && (item.kind === "update" || used.has(item.place.variable))
+      ? [item.place.variable]
+      : [],
   );
+  return [...new Set(changed)];
 }
 
-function speculate(loop: For): Statement[] {
+/** `constants` are the variables whose values are known where the loop starts. */
+function speculate(loop: For, constants: ReadonlyMap<Variable, Expr>, lengths: Lengths): Statement[] {
   const { pragma, body } = loop;
-  if (!pragma?.simd || !body.some(trigonometric) || !isRepeatable(loop)) return [{ ...loop, body: speculateAll(body) }];
+  if (!pragma?.simd || !body.some(trigonometric)) return [{ ...loop, body: speculateAll(body, lengths) }];
+  const tables = changedBy(loop);
+  if (!tables.every((table) => lengths.has(table))) return [loop];
   const far = newVariable(hint("far_angle"), "i32");
   const tested = new Set<unknown>();
   const optimistic = body.flatMap((statement): Statement[] => {
@@ -41,31 +47,51 @@ function speculate(loop: For): Statement[] {
     const isFar: Expr = { ...call, name: `is_far_${call.scalar}`, scalar: "bool" };
     return [{ kind: "update", place: read(far), op: "or", value: cast("i32", isFar) }, near];
   });
-  const saved = pragma.reductions.map(
-    ({ variable }) => [variable, newVariable(hint(`earlier_${variable.hint.text}`), variable.scalar)] as const,
-  );
+  const [saves, restores]: [Statement[], Statement[]] = [[], []];
+  for (const { variable } of pragma.reductions) {
+    const earlier = newVariable(hint(`earlier_${variable.hint.text}`), variable.scalar);
+    if (!constants.has(variable)) saves.push({ kind: "define", variable: earlier, value: read(variable) });
+    restores.push({ kind: "assign", place: read(variable), value: constants.get(variable) ?? read(earlier) });
+  }
+  for (const table of tables) {
+    const [{ scalar }, count] = [table, defined(lengths.get(table), "length")];
+    const earlier = newVariable(hint(`earlier_${table.hint.text}`), scalar, "buffer");
+    saves.push({ kind: "allocate", variable: earlier, count, storage: "stack" });
+    saves.push({ kind: "copy", scalar, to: read(earlier), from: read(table), count });
+    restores.push({ kind: "copy", scalar, to: read(table), from: read(earlier), count });
+  }
   const again = freshen([{ ...loop, note: "Some angle was too large for the faster functions." }]);
   return [
     { kind: "declare", variable: far, value: constant("i32", 0) },
-    ...saved.map(([total, variable]): Statement => ({ kind: "define", variable, value: read(total) })),
+    ...saves,
     {
       ...loop,
       body: optimistic,
       pragma: { ...pragma, reductions: [...pragma.reductions, { op: "or", variable: far }] },
     },
-    when(prim("ne", read(far), constant("i32", 0)), [
-      ...saved.map(([total, earlier]): Statement => ({ kind: "assign", place: read(total), value: read(earlier) })),
-      ...again,
-    ]),
+    when(prim("ne", read(far), constant("i32", 0)), [...restores, ...again]),
   ];
 }
 
-function speculateAll(statements: readonly Statement[]): Statement[] {
-  return statements.flatMap((statement) =>
-    statement.kind === "for" ? speculate(statement) : [mapBodies(statement, speculateAll)],
-  );
+function speculateAll(statements: readonly Statement[], lengths: Lengths): Statement[] {
+  const constants = new Map<Variable, Expr>();
+  return statements.flatMap((statement) => {
+    const rewritten =
+      statement.kind === "for"
+        ? speculate(statement, constants, lengths)
+        : [mapBodies(statement, (body) => speculateAll(body, lengths))];
+    if (constants.size > 0)
+      for (const changed of allStatements([statement]).flatMap(assignedBy)) constants.delete(changed);
+    if ((statement.kind === "declare" || statement.kind === "assign") && statement.value?.kind === "literal")
+      for (const variable of statement.kind === "declare" ? [statement.variable] : assignedBy(statement))
+        constants.set(variable, statement.value);
+    return rewritten;
+  });
 }
 
 export function assumeModerateAngles(fn: Procedure): Procedure {
-  return { ...fn, body: speculateAll(fn.body) };
+  const small = allStatements(fn.body).flatMap((item) =>
+    item.kind === "allocate" && item.storage === "stack" ? [[item.variable, item.count] as const] : [],
+  );
+  return { ...fn, body: speculateAll(fn.body, new Map(small)) };
 }

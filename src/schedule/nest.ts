@@ -6,6 +6,7 @@ import {
   allStatements,
   assignedBy,
   childrenOf,
+  countUses,
   mapBodies,
   mentionsIn,
   substituteAll,
@@ -14,6 +15,7 @@ import {
 import { isFloat } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { NameSource } from "../support/hint.js";
+import { type Overlap, overlapIn } from "./aliases.js";
 
 /** The most operations that one expression gathers, and how far ahead its use may be. */
 const SIZE_LIMIT = 24;
@@ -34,24 +36,16 @@ function isTrivial(expr: Expr): boolean {
 }
 
 /** Whether the statement itself, not counting its bodies, may change the value of the expression. */
-function disturbs(statement: Statement, expr: Expr): boolean {
+function disturbs(statement: Statement, expr: Expr, overlap: Overlap): boolean {
   const variables = variablesIn(expr);
   if (assignedBy(statement).some((target) => variables.includes(target))) return true;
-  const changesBox = "place" in statement && statement.place.variable.scalar === "box";
-  const writesMemory =
-    changesBox ||
-    ["copy", "clear", "grow", "call", "release"].includes(statement.kind) ||
-    ("place" in statement && statement.place.kind === "element");
-  return (
-    writesMemory &&
-    expr.kind !== "variable" &&
-    expr.kind !== "address" &&
-    variables.some(({ form }) => form !== "value" && form !== "input")
-  );
+  if (expr.kind === "variable" || expr.kind === "address") return false;
+  const pointers = variables.filter(({ form }) => form !== "value" && form !== "input");
+  if (!("place" in statement))
+    return pointers.length > 0 && ["copy", "clear", "grow", "call", "release"].includes(statement.kind);
+  const { kind, variable } = statement.place;
+  return pointers.some((pointer) => variable.scalar === "box" || (kind === "element" && overlap(pointer, variable)));
 }
-
-const disturbedWithin = (statements: readonly Statement[], expr: Expr): boolean =>
-  allStatements(statements).some((statement) => disturbs(statement, expr));
 
 /** A loop evaluates its bounds and its body again and again, so only a little arithmetic may move into its bounds. */
 function mayEnter(loop: Statement, { variable, value }: Define): boolean {
@@ -61,14 +55,15 @@ function mayEnter(loop: Statement, { variable, value }: Define): boolean {
 }
 
 /** Whether each use among these statements would see the same value, at no greater cost. */
-function reaches(statements: readonly Statement[], define: Define): boolean {
+function reaches(statements: readonly Statement[], define: Define, overlap: Overlap): boolean {
   const usedIn = (statement: Statement): boolean => mentionsIn([statement]).includes(define.variable);
   const last = statements.findLastIndex(usedIn);
   return statements.slice(0, last + 1).every((statement, position) => {
     const repeats = statement.kind === "for" || statement.kind === "loop";
     if (repeats && usedIn(statement) && !isTrivial(define.value) && !mayEnter(statement, define)) return false;
-    if (repeats || position < last) return !disturbedWithin([statement], define.value);
-    return childrenOf(statement).bodies.every((body) => reaches(body, define));
+    if (repeats || position < last)
+      return !allStatements([statement]).some((inner) => disturbs(inner, define.value, overlap));
+    return childrenOf(statement).bodies.every((body) => reaches(body, define, overlap));
   });
 }
 
@@ -77,6 +72,7 @@ function inlineAll(
   original: readonly Statement[],
   uses: Map<Variable, number>,
   wanted: (define: Define) => boolean,
+  overlap: Overlap,
 ): Statement[] {
   const statements = [...original];
   const kept: Statement[] = [];
@@ -86,8 +82,8 @@ function inlineAll(
         ? endOfUses(statements, position, statement.variable, uses)
         : undefined;
     const scope = statements.slice(position + 1, end ?? 0);
-    if (statement.kind !== "define" || end === undefined || !reaches(scope, statement)) {
-      kept.push(mapBodies(statement, (body) => inlineAll(body, uses, wanted)));
+    if (statement.kind !== "define" || end === undefined || !reaches(scope, statement, overlap)) {
+      kept.push(mapBodies(statement, (body) => inlineAll(body, uses, wanted, overlap)));
       return;
     }
     const { variable, value } = statement;
@@ -117,17 +113,11 @@ function endOfUses(
   return remaining === 0 ? end : undefined;
 }
 
-function countUses(body: readonly Statement[]): Map<Variable, number> {
-  const uses = new Map<Variable, number>();
-  for (const used of mentionsIn(body)) uses.set(used, (uses.get(used) ?? 0) + 1);
-  return uses;
-}
-
 export function forwardCopies(fn: Procedure): Procedure {
   // A box may be freed by a change to any other, and a pointer must keep its own type.
   const isCopy = ({ variable, value }: Define): boolean =>
     variable.form === "value" && variable.scalar !== "box" && value.kind === "variable";
-  return { ...fn, body: inlineAll(fn.body, countUses(fn.body), isCopy) };
+  return { ...fn, body: inlineAll(fn.body, countUses(fn.body), isCopy, overlapIn(fn)) };
 }
 
 export function nestExpressions(fn: Procedure): Procedure {
@@ -145,5 +135,5 @@ export function nestExpressions(fn: Procedure): Procedure {
       (isTrivial(value) && variable.hint.source < NameSource.parameter)
     );
   };
-  return { ...fn, body: inlineAll(fn.body, uses, wanted) };
+  return { ...fn, body: inlineAll(fn.body, uses, wanted, overlapIn(fn)) };
 }

@@ -88,7 +88,7 @@ function withThreads(
   work: Work,
   threshold: number,
 ): Statement[] | undefined {
-  const enough = prim("ge", work.extent, index(Math.ceil(threshold / work.weight)));
+  const enough = prim("ge", work.extent, index(Number(Math.ceil(threshold / work.weight).toPrecision(2))));
   if (integerOf(enough) === 0n) return undefined;
   const isInvariant = invariantIn([loop]);
   const inside = allStatements(loop.body);

@@ -41,7 +41,10 @@ function privatise(accumulators: readonly Accumulator[], isLater: Expr): [Statem
     ...indexed.flatMap(({ leaves }) =>
       leaves.map(({ copy, target }): Statement => ({ kind: "declare", variable: copy, value: read(target) })),
     ),
-    ...inLaterParts(indexed.flatMap(({ leaves, reset }) => [...leaves.flatMap(redirect), ...reset])),
+    ...inLaterParts([
+      ...indexed.flatMap(({ leaves }) => leaves.flatMap(redirect)),
+      ...indexed.flatMap(({ reset }) => reset),
+    ]),
   ];
   return [before, [...whole.flatMap(finish), ...inLaterParts(indexed.flatMap(finish))]];
 }
@@ -82,9 +85,11 @@ export function splitIntoParts(
     ...substituteAll([{ ...loop, start: read(first), end: read(end) }], (variable) => copies.get(variable)),
     ...(merge.length > 0 ? [{ kind: "ordered", body: merge } as const] : []),
   ];
+  const note =
+    merge.length > 0 ? "Each thread takes one part. The parts merge in order, so the bits do not vary." : undefined;
   const pragma = { threads: { depth: 1, count: read(parts) }, simd: false, reductions: [] };
   return [
     { kind: "define", variable: parts, value: countParts(loop, accumulators, enough, work) },
-    { ...loopUpTo(part, read(parts), body), pragma },
+    { ...loopUpTo(part, read(parts), body), pragma, span: loop.span, note },
   ];
 }

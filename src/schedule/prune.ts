@@ -1,8 +1,16 @@
 // Drops what lowering leaves that no C programmer would write: unused variables, code after a failure,
 // empty bodies, and a declaration apart from its only first value.
-import { prim } from "../imp/build.js";
+import { prim, sameExpr } from "../imp/build.js";
 import type { Procedure, Statement, Variable } from "../imp/ir.js";
-import { allStatements, childrenOf, declaredBy, mapBodies, mentionsIn, variablesIn } from "../imp/traverse.js";
+import {
+  allStatements,
+  assignedBy,
+  childrenOf,
+  declaredBy,
+  mapBodies,
+  mentionsIn,
+  variablesIn,
+} from "../imp/traverse.js";
 
 /** The variable that the statement does nothing but fill. */
 function filledBy(statement: Statement): Variable | undefined {
@@ -47,27 +55,34 @@ function simplify(statement: Statement, unread: ReadonlySet<Variable | undefined
 /** Two statements as one, where that reads better. */
 function join(first: Statement | undefined, second: Statement): Statement | undefined {
   if (first?.kind === "text" && second.kind === "text") return { kind: "text", text: first.text + second.text };
-  if (first?.kind !== "declare" || first.value || second.kind !== "assign") return undefined;
-  return second.place.kind === "variable" && second.place.variable === first.variable
-    ? { ...first, value: second.value }
-    : undefined;
+  if (first?.kind !== "copy" || second.kind !== "copy") return undefined;
+  const undoes = sameExpr(first.to, second.from) && sameExpr(first.from, second.to);
+  return undoes && sameExpr(first.count, second.count) ? first : undefined;
 }
 
-/** `x = 0; ...; x += y` is `...; x = y`, which is how a transposed state is written. */
-function absorbZero(kept: Statement[], statement: Statement): Statement {
-  if (statement.kind !== "update" || statement.op !== "add" || statement.place.kind !== "variable") return statement;
-  const { place, value } = statement;
+/** The position of the last statement that declares or mentions the variable, if that is near. */
+function lastUse(kept: readonly Statement[], variable: Variable): number {
   const start = Math.max(0, kept.length - 16);
-  const position = start + kept.slice(start).findLastIndex((earlier) => mentionsIn([earlier]).includes(place.variable));
-  const last = position >= start ? kept[position] : undefined;
-  const isZero =
-    last?.kind === "assign" &&
-    last.place.variable === place.variable &&
-    last.value.kind === "literal" &&
-    last.value.value === 0;
-  if (!isZero) return statement;
+  const found = kept.slice(start).findLastIndex((item) => [declaredBy(item), ...mentionsIn([item])].includes(variable));
+  return found < 0 ? found : start + found;
+}
+
+/** `T x; ...; x = y` is `...; T x = y`. So is `x = 0; ...; x += y`, which is how a transposed state is written. */
+function absorbStart(kept: Statement[], statement: Statement): Statement {
+  if (!("place" in statement) || statement.place.kind !== "variable") return statement;
+  const {
+    place: { variable },
+    value,
+  } = statement;
+  const position = lastUse(kept, variable);
+  const last = kept[position];
+  if (last?.kind !== "declare" && last?.kind !== "assign") return statement;
+  const isStart = (last.kind === "declare" ? last.variable : last.place.variable) === variable;
+  const isZero = last.value?.kind === "literal" && last.value.value === 0;
+  const isReplaced = statement.kind === "assign" ? last.value === undefined : statement.op === "add" && isZero;
+  if (!isStart || !isReplaced || variablesIn(value).includes(variable)) return statement;
   kept.splice(position, 1);
-  return { kind: "assign", place, value };
+  return { ...last, value, origin: statement.origin };
 }
 
 function pruneAll(statements: readonly Statement[], unread: ReadonlySet<Variable | undefined>): Statement[] {
@@ -80,11 +95,21 @@ function pruneAll(statements: readonly Statement[], unread: ReadonlySet<Variable
     )) {
       const joined = join(kept.at(-1), statement);
       if (joined) kept.pop();
-      kept.push(joined ?? absorbZero(kept, statement));
+      kept.push(joined ?? absorbStart(kept, statement));
     }
     if (original.kind === "fail") break;
   }
   return kept;
+}
+
+/** A variable that nothing assigns is a constant. A box that is declared owns its table, so it stays as it is. */
+function withConstants(statements: readonly Statement[], assigned: ReadonlySet<Variable>): Statement[] {
+  return statements.map((statement) => {
+    if (statement.kind !== "declare") return mapBodies(statement, (body) => withConstants(body, assigned));
+    const { variable, value } = statement;
+    const isConstant = value && variable.form === "value" && variable.scalar !== "box" && !assigned.has(variable);
+    return isConstant ? { ...statement, kind: "define", value } : statement;
+  });
 }
 
 export function prune(fn: Procedure): Procedure {
@@ -93,5 +118,5 @@ export function prune(fn: Procedure): Procedure {
     size = allStatements(body).length;
     body = pruneAll(body, unreadVariables(body));
   }
-  return { ...fn, body };
+  return { ...fn, body: withConstants(body, new Set(allStatements(body).flatMap(assignedBy))) };
 }

@@ -3,19 +3,33 @@ import { printFunction } from "../imp/print.js";
 import { verifyFunction } from "../imp/verify.js";
 import { type Ir, type Pass, runPasses } from "../support/passes.js";
 import { assumeModerateAngles } from "./angles.js";
+import { exitLoopsEarly, shortenBranches } from "./branches.js";
 import { forwardCopies, nestExpressions } from "./nest.js";
 import { scheduleForOpenMP, THREAD_THRESHOLD } from "./openmp.js";
 import { prune } from "./prune.js";
-import { hoistScratch, releaseEarly } from "./scratch.js";
+import { groupAllocations, hoistScratch, releaseEarly } from "./scratch.js";
 
 export const IMPERATIVE: Ir<Procedure> = { print: printFunction, verify: verifyFunction };
 
-const TIDYING: readonly Pass<Procedure>[] = [hoistScratch, prune, forwardCopies, nestExpressions, releaseEarly];
+const TIDYING: readonly Pass<Procedure>[] = [
+  exitLoopsEarly,
+  hoistScratch,
+  prune,
+  forwardCopies,
+  nestExpressions,
+  prune,
+  releaseEarly,
+];
 
 /** What every target does to a function once it has chosen how the loops run. */
 export const tidy = (fn: Procedure, verify: boolean): Procedure => runPasses(IMPERATIVE, TIDYING, fn, verify);
 
 export function schedule(fn: Procedure, verify: boolean, threshold = THREAD_THRESHOLD): Procedure {
   const assignThreads: Pass<Procedure> = (lowered) => scheduleForOpenMP(lowered, threshold);
-  return runPasses(IMPERATIVE, [assignThreads, assumeModerateAngles, ...TIDYING], fn, verify);
+  return runPasses(
+    IMPERATIVE,
+    [assignThreads, assumeModerateAngles, ...TIDYING, groupAllocations, shortenBranches],
+    fn,
+    verify,
+  );
 }

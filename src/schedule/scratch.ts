@@ -1,14 +1,8 @@
-// Moves allocations out of loops, and releases up to the last use.
+// Moves allocations out of loops and next to each other, and releases up to the last use.
+
 import type { Procedure, Statement, Variable } from "../imp/ir.js";
-import {
-  allStatements,
-  assignedBy,
-  childrenOf,
-  declaredBy,
-  invariantIn,
-  mapBodies,
-  mentionsIn,
-} from "../imp/traverse.js";
+import { declaredBy, invariantIn, mapBodies, mentionsIn } from "../imp/traverse.js";
+import { aliasGroups, mayPoint } from "./aliases.js";
 
 /** Iterations on one thread can share scratch of a fixed size. A branch keeps its own, which it may never need. */
 function hoistAll(statements: readonly Statement[], shared: number): Statement[] {
@@ -32,28 +26,26 @@ export function hoistScratch(fn: Procedure): Procedure {
   return { ...fn, body: hoistAll(fn.body, 0) };
 }
 
-const mayPoint = (variable: Variable | undefined): variable is Variable =>
-  variable !== undefined && (variable.form !== "value" || variable.scalar === "box");
+const GROUP_REACH = 16;
 
-/** Groups the variables that may point into the same memory, and gives each one's representative. */
-export function aliasGroups(statements: readonly Statement[]): (variable: Variable) => Variable {
-  const parents = new Map<Variable, Variable>();
-  const find = (variable: Variable): Variable => {
-    let root = variable;
-    for (let parent = parents.get(root); parent; parent = parents.get(root)) root = parent;
-    if (root !== variable) parents.set(variable, root);
-    return root;
-  };
-  for (const statement of allStatements(statements)) {
-    const [target] = statement.kind === "assign" ? assignedBy(statement) : [declaredBy(statement)];
-    // An assigned box takes a share of its own.
-    if (!mayPoint(target) || (statement.kind === "assign" && target.form === "value")) continue;
-    for (const source of childrenOf(statement).mentions.filter(mayPoint)) {
-      if (find(source) !== find(target)) parents.set(find(source), find(target));
+/** Moves each allocation up to the one before it, where only set-up lies between, so that one test serves both. */
+function groupAll(statements: readonly Statement[]): Statement[] {
+  const kept: Statement[] = [];
+  let end: number | undefined;
+  for (const statement of statements) {
+    if (statement.kind === "allocate" && statement.storage === "heap") {
+      if (end === undefined || !invariantIn(kept.slice(end))(statement.count)) end = kept.length;
+      kept.splice(end++, 0, statement);
+      continue;
     }
+    const isSetUp = ["define", "declare", "copy", "clear"].includes(statement.kind);
+    if (!isSetUp || kept.length - (end ?? 0) > GROUP_REACH) end = undefined;
+    kept.push(mapBodies(statement, groupAll));
   }
-  return find;
+  return kept;
 }
+
+export const groupAllocations = (fn: Procedure): Procedure => ({ ...fn, body: groupAll(fn.body) });
 
 export function releaseEarly(fn: Procedure): Procedure {
   const groupOf = aliasGroups(fn.body);

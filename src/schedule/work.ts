@@ -6,7 +6,7 @@ import { allStatements, childrenOf, invariantIn } from "../imp/traverse.js";
 import { isMaths } from "../scalar/scalar.js";
 
 /** In scalar operations. */
-const WEIGHTS = { maths: 20, loopingCall: 15_000, allocation: 200, unknownIterations: 500 };
+const WEIGHTS = { maths: 20, loopingCall: 15_000, allocation: 200, unknownIterations: 500, raggedRow: 16 };
 
 const callWeights = new WeakMap<Callee, number>();
 
@@ -87,11 +87,22 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
   const isKnown = invariantIn([loop]);
   let regular = true;
 
+  function isData(size: Expr | undefined, depth = 4): boolean {
+    if (size?.kind === "variable") return depth > 0 && isData(definitions.get(size.variable), depth - 1);
+    return size?.kind === "element" || (size?.kind === "prim" && size.args.some((arg) => isData(arg, depth)));
+  }
+
   function repeat(count: Expr | undefined, terms: readonly Term[]): Term[] {
     const known = count !== undefined && isKnown(count);
     regular &&= known;
-    // A size that varies is most often a triangle's, and so of the order of the loop's own.
-    const factor = known ? count : count ? loop.end : index(WEIGHTS.unknownIterations);
+    // A size that varies with an index is most often a triangle's, and so of the order of the loop's own.
+    const factor = known
+      ? count
+      : !count
+        ? index(WEIGHTS.unknownIterations)
+        : isData(count)
+          ? index(WEIGHTS.raggedRow)
+          : loop.end;
     const times = integerOf(factor);
     const scale =
       times === undefined

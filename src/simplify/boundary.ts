@@ -54,7 +54,7 @@ function formOf(context: Context, type: Value): Form {
   }
 }
 
-function partsOf(context: Context, type: Value): Value[] {
+export function partsOf(context: Context, type: Value): Value[] {
   if (type.kind === "pairType") return [type.left, type.right];
   return type.kind === "tableType"
     ? [type.row]

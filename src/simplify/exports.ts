@@ -3,17 +3,18 @@
 import type * as core from "../core/ir.js";
 import { printType } from "../core/print.js";
 import { forEachChild } from "../core/traverse.js";
-import { indexLiteral, integerOf, isTable, ONE, pointerTo, scalarType, TRUE, variable } from "../flat/atoms.js";
-import type { Atom, Port, Procedure, Type, Var } from "../flat/ir.js";
+import { indexLiteral, scalarType, variable } from "../flat/atoms.js";
+import type { Procedure, Var } from "../flat/ir.js";
 import { INT_MAX, SIZE_RANGE } from "../scalar/scalar.js";
-import { at, defined } from "../support/assert.js";
+import { defined } from "../support/assert.js";
 import { hint, NameSource } from "../support/hint.js";
-import { fromC, noSignature, toC, typeInC } from "./boundary.js";
+import { noSignature, toC, typeInC } from "./boundary.js";
 import { Context, type Module } from "./context.js";
 import { apply, evaluate } from "./evaluate.js";
-import { leafTypes, leavesOrZeros, pack, unpack } from "./layout.js";
+import { leafTypes, leavesOrZeros, pack } from "./layout.js";
 import { givesList, typeWithCapacity, valueWithCapacity } from "./list-results.js";
 import { needsNoHandler } from "./outlining.js";
+import { Signature } from "./signature.js";
 import { resultType } from "./types.js";
 import { emptyEnv, expect, scalar, type Value } from "./value.js";
 
@@ -54,56 +55,23 @@ function lambdaNames(term: core.Term): string[] {
   return term.kind === "lambda" ? [term.binder.variable.name, ...lambdaNames(term.body)] : [];
 }
 
-class Signature {
-  readonly parameters: Var[] = [];
-  readonly ports: Port[] = [];
-  private readonly tables: Type[] = [];
-
-  constructor(private readonly context: Context) {}
-
-  add(parameter: Var, description: string): void {
-    this.parameters.push(parameter);
-    this.ports.push({ description });
+/** A variable for each parameter that C passes as a size. */
+function sizesOf(context: Context, arrows: readonly core.Pi[]): Map<core.Pi, Var> {
+  const sizes = new Map<core.Pi, Var>();
+  for (const pi of arrows) {
+    const {
+      type,
+      variable: { name },
+    } = pi.binder;
+    const isCount = pi.arrow === "implicit" && type.kind === "numberType" && type.name === "Int32";
+    if (isCount || isIndexSetParameter(pi, arrows)) sizes.set(pi, sizeNamed(name || "n"));
+    else if (pi.arrow === "implicit" || type.kind === "sort")
+      noSignature(context, `it is polymorphic in ${name || "a type"}, which is not an index set`);
   }
-
-  /** A table whose sizes are computed inside the function comes in as a bare pointer. */
-  addLeaf(type: Type, name: string, description: string, alone: boolean): Atom {
-    const known = type.shape.every((size) => size.kind !== "var" || this.parameters.includes(size));
-    const declared = known ? type : pointerTo(type);
-    const parameter = variable(declared, hint(name || "arg", name && alone ? NameSource.binding : NameSource.library));
-    this.add(parameter, description);
-    this.noteTable(type);
-    return known ? parameter : this.context.b.unbox(parameter, type);
-  }
-
-  /** One of several leaves gets its shape too, which the Dex type no longer shows at a glance. */
-  describe(type: core.Term, leaf: number, leaves: readonly Type[]): string {
-    if (leaves.length === 1) return printType(type);
-    const sizes = at(leaves, leaf).shape.map((size) =>
-      size.kind === "var" && this.parameters.includes(size) ? size.hint.text : integerOf(size),
-    );
-    const shape = sizes.includes(undefined) ? "" : sizes.map((size) => `[${size}]`).join("");
-    return `${shape && `${shape}, `}component ${leaf + 1} of ${printType(type)}`;
-  }
-
-  noteTable(type: Type): void {
-    if (isTable(type)) this.tables.push(type);
-  }
-
-  checkSizes(sizes: readonly Atom[]): void {
-    const { b } = this.context;
-    const valid = [...new Set(sizes)].reduce<Atom>((all, size) => b.prim("and", all, b.prim("isSize", size)), TRUE);
-    this.context.check(valid, "size", "a size is negative, or a table has too many elements");
-  }
-
-  /** Checks the tables noted since the last call. */
-  checkTables(): void {
-    const { b } = this.context;
-    const shapes = this.tables.splice(0).filter(({ shape }) => shape.length > 1);
-    const counts = shapes.map(({ shape }) => shape.reduce((count, size) => b.prim("product", count, size), ONE));
-    this.checkSizes(counts);
-  }
+  return sizes;
 }
+
+const sizeNamed = (name: string): Var => variable(scalarType("index"), hint(name, NameSource.binding), SIZE_RANGE);
 
 export function simplifyExport(module: Module, declaration: Export): Procedure {
   const context = new Context(module, declaration.span);
@@ -114,22 +82,7 @@ export function simplifyExport(module: Module, declaration: Export): Procedure {
   const order = appearances(declaration.type);
 
   if (!arrows.every(needsNoHandler)) noSignature(context, "it has effects");
-  const sizes = new Map<core.Pi, Var>();
-  for (const pi of arrows) {
-    const {
-      type,
-      variable: { name },
-    } = pi.binder;
-
-    if (
-      isIndexSetParameter(pi, arrows) ||
-      (pi.arrow === "implicit" && type.kind === "numberType" && type.name === "Int32")
-    ) {
-      sizes.set(pi, variable(scalarType("index"), hint(name || "n", NameSource.binding), SIZE_RANGE));
-    } else if (pi.arrow === "implicit" || type.kind === "sort") {
-      noSignature(context, `it is polymorphic in ${name || "a type"}, which is not an index set`);
-    }
-  }
+  const sizes = sizesOf(context, arrows);
   const rank = (pi: core.Pi): number => order.indexOf(pi.binder.variable);
   const describeSize = (pi: core.Pi): string =>
     pi.binder.type.kind === "sort" ? "the size of an index set" : "a size";
@@ -150,20 +103,13 @@ export function simplifyExport(module: Module, declaration: Export): Procedure {
     } else if (pi.arrow === "class") {
       arg = emptyDictionary(context, pi.binder.type);
     } else {
-      const argType = evaluate(context, term.binder.type, env);
-      const passed = typeInC(context, argType);
-      const types = leafTypes(context, passed);
-      const leaves = types.map((leaf, k) =>
-        signature.addLeaf(leaf, name, signature.describe(pi.binder.type, k, types), types.length === 1),
-      );
-      arg = fromC(context, argType, unpack(context, passed, leaves), name || "an argument");
+      arg = signature.addArgument(name, pi.binder.type, evaluate(context, term.binder.type, env));
     }
     type = resultType(context, type, arg);
     return arg;
   });
 
-  const capacity =
-    givesList(context, type) && variable(scalarType("index"), hint("capacity", NameSource.binding), SIZE_RANGE);
+  const capacity = givesList(context, type) && sizeNamed("capacity");
   if (capacity) {
     signature.add(capacity, "room for each list: its true length is returned, and the rest is cut off or zero");
     signature.checkSizes([capacity]);
@@ -186,7 +132,7 @@ export function simplifyExport(module: Module, declaration: Export): Procedure {
     name: declaration.name,
     type: printType(explicitPart(declaration.type)),
     parameters: signature.ports,
-    results: types.map((_, k) => ({ description: signature.describe(result, k, types) })),
+    results: signature.describe("the result", result, sized, types),
   } as const;
   return {
     role,
@@ -208,7 +154,7 @@ function evaluateRoot(context: Context, term: core.Term): Value {
 
 function sizeAsArgument(context: Context, size: Var): Value {
   const { b } = context;
-  context.check(b.prim("le", size, indexLiteral(INT_MAX)), "size", `${size.hint.text} does not fit an Int`);
+  context.check(b.prim("le", size, indexLiteral(INT_MAX)), "narrowing", `${size.hint.text} does not fit an Int`);
   return scalar(b.narrow(size, { low: 0n, high: INT_MAX }));
 }
 

@@ -101,7 +101,11 @@ function visibleSize(context: Context, set: Value): Atom {
   if (set.kind === "indexRange") visibleSize(context, set.parent);
   else {
     b.outermost([size], () => {
-      context.check(b.prim("le", size, indexLiteral(INT_MAX)), "size", "the size of the index set does not fit an Int");
+      context.check(
+        b.prim("le", size, indexLiteral(INT_MAX)),
+        "narrowing",
+        "the size of the index set does not fit an Int",
+      );
     });
   }
   return size;

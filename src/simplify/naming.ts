@@ -31,7 +31,8 @@ export function nameValue(value: Value, name: string, kind: BindingKind, library
     : library
       ? NameSource.library
       : NameSource[atoms.length > 1 ? "parameter" : kind];
-  for (const atom of atoms) if (atom.kind !== "literal") improveHint(atom.hint, hint(name, source));
+  for (const atom of atoms)
+    if (atom.kind !== "literal") improveHint(atom.hint, hint(isGeneric && name.length <= 2 ? "values" : name, source));
 }
 
 /** The result of `inside z` is called `inside`, until something better is known. */

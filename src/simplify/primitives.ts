@@ -1,3 +1,4 @@
+// Applies the core's primitives to partly known values.
 import type * as core from "../core/ir.js";
 import { FALSE, literal } from "../flat/atoms.js";
 import type { Atom } from "../flat/ir.js";

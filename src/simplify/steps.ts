@@ -13,7 +13,7 @@ import { evaluate, evaluateGlobal } from "./evaluate.js";
 import { timeGlobals } from "./timing.js";
 import { emptyEnv, type Value } from "./value.js";
 
-export function globalsOf(unit: core.Unit): core.Global[] {
+function globalsOf(unit: core.Unit): core.Global[] {
   return unit.declarations.flatMap((declaration) => (declaration.kind === "define" ? [declaration.global] : []));
 }
 

@@ -7,7 +7,13 @@ export type SourceFile = {
 };
 
 /** Offsets into `file.text`; `end` is exclusive. */
-export type Span = { readonly file: SourceFile; readonly start: number; readonly end: number };
+export type Span = {
+  readonly file: SourceFile;
+  readonly start: number;
+  readonly end: number;
+  /** Marks generated code as the transpose of this source. */
+  readonly adjoint?: boolean;
+};
 
 /** Both count from 1; columns count code points. */
 export type Position = { readonly line: number; readonly column: number };

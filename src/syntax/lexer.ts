@@ -49,7 +49,7 @@ const SYMBOL_TYPES: ReadonlyMap<string, TokenType> = new Map([
 /** An operator is the longest run of symbols, but these runs are punctuation that touches what follows it. */
 const JOINED = /^(?:,(?=-$|\\$|\.\.)|[&|](?=\.\.\.$)|=(?=[-\\]$)|\$(?=\\$))/;
 
-export function symbolType(text: string): TokenType {
+function symbolType(text: string): TokenType {
   return SYMBOL_TYPES.get(text) ?? "operator";
 }
 

@@ -19,7 +19,7 @@ export function argumentsOf(cx: Context, name: string, type: Term): readonly Ter
 }
 
 /** `type`, its rows, their rows and so on, as far as they are known to be tables. */
-export function layersOf(cx: Context, type: Term): Term[] {
+function layersOf(cx: Context, type: Term): Term[] {
   const head = cx.head(type);
   const isTable = head.kind === "pi" && head.arrow === "table" && !cx.isDependent(head);
   return isTable ? [head, ...layersOf(cx, head.result)] : [head];

@@ -19,7 +19,7 @@ export type Library = { readonly prelude: Environment; readonly modules: Readonl
 /** In both lists, each may use those before it. */
 export const PRELUDE_FILES = [
   ...["basics", "arithmetic", "order", "integers", "floating", "effects", "tables", "lists", "tiles"],
-  ...["linear-algebra", "complex", "random", "derivatives", "isomorphisms", "memory", "show", "files"],
+  ...["derivatives", "linear-algebra", "complex", "random", "isomorphisms", "memory", "show", "files"],
 ].map((subject) => `prelude/${subject}`);
 
 export const MODULES = ["png", "diagram", "plot", "parser"];

@@ -20,7 +20,7 @@ export function freshRow(cx: Context, form: LabelledForm, span: Span): Term {
 }
 
 /** The types that `type` is already known to give these labels, taken in turn. */
-export function knownTypes(cx: Context, type: Term | undefined, labels: readonly string[]): (Term | undefined)[] {
+function knownTypes(cx: Context, type: Term | undefined, labels: readonly string[]): (Term | undefined)[] {
   const head = type && cx.head(type);
   const fields = head?.kind === "labelledType" ? cx.store.fields(head.row).fields : [];
   return positionsOfLabels(labelsOf(fields), labels).map((position) => fields[position]?.value);

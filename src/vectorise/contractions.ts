@@ -55,7 +55,12 @@ function separate(binding: Binding): Binding[] | undefined {
 
     // What is left of the nest gives a table of each scalar that the innermost loop took from it.
     const rows = scalars.map(({ type }) => variable(tableType([second.size], type)));
-    const tables = scalars.map(({ type, hint: name }) => variable(tableType([first.size, second.size], type), name));
+    const tables = scalars.map(({ type, hint: name }) =>
+      variable(
+        tableType([first.size, second.size], type),
+        hint(`all_${name.text.replace(/_[a-z]$/, "") || "factors"}`),
+      ),
+    );
     const rest = {
       bindings: second.body.bindings.filter((other) => other !== last),
       results: [...second.body.results, ...scalars],

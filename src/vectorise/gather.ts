@@ -6,12 +6,12 @@ import type { Atom, Binding, Block, For, Procedure, Type, Var } from "../flat/ir
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
 import { at, zip } from "../support/assert.js";
 import { type Axis, boundsOf, Interior, loopOverEdges } from "./interior.js";
-import { isCommutative, isInnermost, isSimple } from "./shapes.js";
+import { isCommutative, isInnermost, isSimple, named } from "./shapes.js";
 
 type Nest = { readonly loops: readonly For[]; readonly body: Block };
 
 /** A perfect nest without results, with any simple code between its loops moved inside. */
-export function perfectNest(loop: For): Nest | undefined {
+function perfectNest(loop: For): Nest | undefined {
   if (loop.body.results.length > 0) return undefined;
   const last = loop.body.bindings.at(-1);
   const prelude = loop.body.bindings.slice(0, -1);
@@ -58,7 +58,7 @@ class Gatherer extends Rebuilder {
     const effects = scope.bindings.filter((binding) => !isSimple(binding));
     const terms = effects.flatMap((binding) => termOf(binding, interior) ?? []);
     const isShifted = terms.some(({ offsets }) => offsets.some((offset) => offset !== 0n));
-    if (!isShifted || terms.length < effects.length || interior.guards.length > 0) return false;
+    if (!isShifted || interior.isTriangle || terms.length < effects.length || interior.guards.length > 0) return false;
 
     const bounds = axes.map((axis) => boundsOf(b, axis, []));
     const values = {
@@ -77,20 +77,22 @@ class Gatherer extends Rebuilder {
           0,
         );
         const earlier = totals.get(ref);
-        totals.set(ref, earlier ? b.prim("add", earlier, term) : term);
+        totals.set(ref, earlier ? b.prim("add", earlier, named(term, "term")) : named(term, "term"));
       });
       for (const [ref, value] of totals)
         b.emit({ kind: "update", ref, path: isTable(ref.type) ? point : [], op: "add", value });
       return [];
     };
-    b.loops(sizes, collect, { span: at(loops, 0).span });
+    const gathering = "Each point collects the terms that its neighbours in the interior would add to it.";
+    b.loops(sizes, collect, { span: at(loops, 0).span, note: gathering });
 
     const [low, high] = at(bounds, bounds.length - 1);
     const scatterEdges = (outer: readonly Atom[]): Atom[] => {
       const edge = (index: Atom): Atom[] => this.apply(code, [...outer, index]);
-      const note = "Points at the edges add into their neighbours. The interior's terms were collected above.";
+      const note = "That leaves the points at the edges, which add to their neighbours.";
       loopOverEdges(b, at(sizes, outer.length), [low, b.prim("select", inside(outer), high, low)], edge, {
         mode: "serial",
+        peeled: "edges",
         note,
       });
       return [];

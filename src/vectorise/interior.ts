@@ -5,10 +5,10 @@ import { FALSE, indexLiteral, integerOf, isTable, rangeOf, sameAtom, TRUE } from
 import type { Builder, LoopOptions, Scope } from "../flat/builder.js";
 import { effectsOf, isTotal } from "../flat/effects.js";
 import type { Atom, Binding, Expr, Type, Var } from "../flat/ir.js";
-import { addScaled, type Linear, linearForm } from "../flat/ranges.js";
+import { addScaled, constantForm, type Linear, linearForm } from "../flat/ranges.js";
 import { allBindings } from "../flat/traverse.js";
 import { Rebuilder } from "../optimise/rebuild.js";
-import { type Comparison, INT_MAX, isComparison, isFloat, type ScalarOp } from "../scalar/scalar.js";
+import { type Comparison, INT_MAX, isComparison, isFloat, MIRRORED, type ScalarOp } from "../scalar/scalar.js";
 import { at, defined } from "../support/assert.js";
 import { hint } from "../support/hint.js";
 import { named } from "./shapes.js";
@@ -16,13 +16,34 @@ import { named } from "./shapes.js";
 /** The interior is where the index is at least each of `lows`, and below each of `highs`. */
 export type Axis = { readonly index: Var; readonly lows: Linear[]; readonly highs: Linear[] };
 
-const constant = (value: bigint): Linear => ({ constant: value, terms: new Map() });
-const shifted = (form: Linear, by: bigint): Linear => addScaled(form, by, constant(1n));
-const MIRRORED: Record<Comparison, Comparison> = { eq: "eq", ne: "ne", lt: "gt", gt: "lt", le: "ge", ge: "le" };
+/** Whether the threshold is an outer index over the same range, give or take, and so is near neither end. */
+function isDiagonal(b: Builder, { index }: Axis, threshold: Linear): boolean {
+  const follows = (atom: Atom, depth: number): boolean => {
+    if (atom.kind === "var" && atom.below && index.below) return sameAtom(atom.below, index.below);
+    const expr = depth > 0 ? b.definition(atom) : undefined;
+    return (
+      expr?.kind === "prim" &&
+      ["add", "sub", "cast", "narrow"].includes(expr.op) &&
+      expr.args.some((arg) => follows(arg, depth - 1))
+    );
+  };
+  return [...threshold.terms.keys()].some((term) => follows(term, 3));
+}
+
+const shifted = (form: Linear, by: bigint): Linear => addScaled(form, by, constantForm(1n));
+
+const HOLDS_WITHIN: Partial<Record<Comparison, "lows" | "highs">> = {
+  lt: "highs",
+  le: "highs",
+  gt: "lows",
+  ge: "lows",
+};
 
 export class Interior extends Rebuilder {
   /** Conditions on the indices of outer loops, which are taken to hold. */
   readonly guards: Atom[] = [];
+  /** Whether a bound is a diagonal, so that the edges may be as wide as the interior. */
+  isTriangle = false;
   /** `Int` sums that were compared as if they could not wrap, with the sides on which a comparison bounds them. */
   private readonly sums = new Map<Atom, { readonly form: Linear; readonly sides: Set<"lows" | "highs"> }>();
 
@@ -48,8 +69,8 @@ export class Interior extends Rebuilder {
         rest.constant > 0n || ends.some((end) => end > 0n),
         rest.terms.size > 1 || rest.constant < -INT_MAX,
       ];
-      if (mayRise && !sides.has("highs")) axis.highs.push(addScaled(constant(INT_MAX), -1n, rest));
-      if (mayFall && !sides.has("lows")) axis.lows.push(addScaled(constant(-INT_MAX), -1n, rest));
+      if (mayRise && !sides.has("highs")) axis.highs.push(addScaled(constantForm(INT_MAX), -1n, rest));
+      if (mayFall && !sides.has("lows")) axis.lows.push(addScaled(constantForm(-INT_MAX), -1n, rest));
     }
   }
 
@@ -118,10 +139,10 @@ export class Interior extends Rebuilder {
     return [axis, addScaled(form, -1n, linearForm(axis.index, this.b.definition))];
   }
 
-  /** Which end of the axis a threshold is near. One that follows an outer index over the same range is near neither. */
-  private sideOf({ index }: Axis, threshold: Linear): "lows" | "highs" | undefined {
-    const size = defined(index.below, "size");
-    if ([...threshold.terms.keys()].some(({ below }) => below && sameAtom(below, size))) return undefined;
+  /** Which end of the axis a threshold is near. */
+  private sideOf(axis: Axis, threshold: Linear): "lows" | "highs" | undefined {
+    const size = defined(axis.index.below, "size");
+    if (isDiagonal(this.b, axis, threshold)) return undefined;
     const known = integerOf(size);
     if (known !== undefined) return 2n * threshold.constant > known ? "highs" : "lows";
     const clamped = this.b.definition(size);
@@ -137,9 +158,12 @@ export class Interior extends Rebuilder {
     if (this.varies(y) && !this.varies(x)) return this.compare(MIRRORED[op], y, x);
     const [axis, rest] = (left && right && !this.varies(y) && this.split(addScaled(left, -1n, right))) || [];
     if (!axis || !rest || !left) return undefined;
-    const point = addScaled(constant(0n), -1n, rest);
-    const side = this.sideOf(axis, point);
+    const point = addScaled(constantForm(0n), -1n, rest);
+    // At a diagonal, the interior is the triangle in which the test holds.
+    const end = this.sideOf(axis, point);
+    const side = end ?? HOLDS_WITHIN[op];
     if (side === undefined) return undefined;
+    this.isTriangle ||= end === undefined;
     const isHigh = side === "highs";
     axis[side].push(shifted(point, op === "le" || op === "gt" || (!isHigh && (op === "eq" || op === "ne")) ? 1n : 0n));
     const sum = this.b.definition(x);
@@ -164,7 +188,7 @@ export class Interior extends Rebuilder {
     const divisor = op === "rem" && !this.varies(y) ? this.formOf(y) : undefined;
     if (divisor === undefined || this.sideOf(axis, addScaled(divisor, -1n, rest)) !== "highs") return undefined;
     this.compare("lt", x, y);
-    axis.lows.push(addScaled(constant(0n), -1n, rest));
+    axis.lows.push(addScaled(constantForm(0n), -1n, rest));
     this.sums.get(x)?.sides.add("lows");
     return x;
   }
@@ -187,20 +211,22 @@ export function boundsOf(b: Builder, { index, lows, highs }: Axis, guards: reado
     tightest(lows, 1n).reduce((x, y) => b.prim("max", x, y), indexLiteral(0)),
     size,
   );
-  const high = b.prim(
-    "max",
-    tightest(highs, -1n).reduce((x, y) => b.prim("min", x, y), size),
+  const high =
+    highs.length === 0
+      ? size
+      : b.prim(
+          "max",
+          tightest(highs, -1n).reduce((x, y) => b.prim("min", x, y), size),
+          low,
+        );
+  const end = b.prim(
+    "select",
+    guards.reduce((x, y) => b.prim("and", x, y), TRUE),
+    high,
     low,
   );
-  return [
-    low,
-    b.prim(
-      "select",
-      guards.reduce((x, y) => b.prim("and", x, y), TRUE),
-      high,
-      low,
-    ),
-  ];
+  const name = index.hint.text || "inner";
+  return [named(low, `${name}_first`), named(end, `${name}_end`)];
 }
 
 /** Emits a loop over the indices below `low` and from `high` on. */
@@ -211,8 +237,10 @@ export function loopOverEdges(
   body: (index: Atom) => readonly Atom[],
   options: LoopOptions,
 ): void {
+  if (integerOf(low) === 0n) return void b.loop(size, body, { ...options, start: high });
+  if (high === size) return void b.loop(low, body, options);
   const skipped = named(b.prim("sub", high, low), "interior");
   const edge = (position: Atom): readonly Atom[] =>
     body(b.prim("select", b.prim("lt", position, low), position, b.prim("add", position, skipped)));
-  b.loop(b.prim("sub", size, skipped), edge, { ...options, peeled: "edges", name: hint("edge") });
+  b.loop(named(b.prim("sub", size, skipped), "edge_count"), edge, { ...options, name: hint("edge") });
 }

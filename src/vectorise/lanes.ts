@@ -41,7 +41,7 @@ class Vectoriser extends Rebuilder {
     return b.loop(
       this.atom(loop.size),
       body,
-      loop,
+      { ...loop, start: loop.start && this.atom(loop.start) },
       types.map((type) => ({ ...type, shape: type.shape.slice(1) })),
     );
   }
@@ -79,7 +79,11 @@ class Vectoriser extends Rebuilder {
         return [b.read(table, path.map(source))];
       };
       const packed = at(
-        b.loops([...others.map(size), blocks.count, size(stepAxis), blocks.width], element, { mode: "disjoint" }),
+        b.loops([...others.map(size), blocks.count, size(stepAxis), blocks.width], element, {
+          mode: "disjoint",
+          names: [...others.map(() => hint()), hint("block"), hint(), hint("lane")],
+          note: `A copy of ${(table.kind === "var" && table.hint.text) || "the table"} in which the lanes of a block lie side by side.`,
+        }),
         0,
       );
       if (packed.kind === "var" && table.kind !== "literal")

@@ -5,10 +5,11 @@ import { Builder, type Scope } from "../flat/builder.js";
 import type { Atom, Binding, For, Procedure, Type } from "../flat/ir.js";
 import { allBindings } from "../flat/traverse.js";
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
-import { isFloat } from "../scalar/scalar.js";
+import { isComparison, isFloat } from "../scalar/scalar.js";
+import { at } from "../support/assert.js";
 
 import { type Axis, boundsOf, Interior, loopOverEdges } from "./interior.js";
-import { dependents, isCommutative, isInnermost, named, Outputs, SHORT } from "./shapes.js";
+import { dependents, isCommutative, isInnermost, Outputs, SHORT } from "./shapes.js";
 
 /** How many branches, checks and choices of an index depend on the loop's index. */
 function obstacles(index: For["index"], bindings: readonly Binding[]): number {
@@ -21,30 +22,35 @@ function obstacles(index: For["index"], bindings: readonly Binding[]): number {
   }).length;
 }
 
+const NOTES = {
+  interior: "The interior needs no boundary tests. The edges follow.",
+  triangle: "The row is cut at the diagonal, and any part that does nothing is left out.",
+};
+
 class Peeler extends Rebuilder {
   protected override loop(loop: For, types: readonly Type[]): readonly Atom[] {
     const { b } = this;
     const size = this.atom(loop.size);
-    const before =
-      isInnermost(loop) && !loop.mode && rangeOf(size).high > 2n * SHORT
-        ? obstacles(loop.index, loop.body.bindings)
-        : 0;
-    if (before === 0 || !isCommutative({ results: [], expr: loop })) return super.loop(loop, types);
+    const isCandidate = isInnermost(loop) && !loop.mode && rangeOf(size).high > 2n * SHORT;
+    const before = isCandidate ? obstacles(loop.index, loop.body.bindings) : 0;
+    const compares = ({ expr }: Binding): boolean =>
+      expr.kind === "prim" && isComparison(expr.op) && !isFloat(at(expr.args, 0).type.scalar);
+    const hasTests = before > 0 || (isCandidate && loop.body.bindings.some(compares));
+    if (!hasTests || !isCommutative({ results: [], expr: loop })) return super.loop(loop, types);
     const { scope, index } = b.openLoop(size, loop.index.hint);
     const axis: Axis = { index, lows: [], highs: [] };
     const interior = new Interior(b, this, scope, [axis]);
     const rows = b.within(scope, () => interior.apply({ parameters: [loop.index], body: loop.body }, [index]));
     if (axis.lows.length + axis.highs.length === 0) return super.loop(loop, types);
     interior.excludeWrapping();
-    if (obstacles(index, scope.bindings) >= before) return super.loop(loop, types);
+    const { isTriangle } = interior;
+    if (!isTriangle && obstacles(index, scope.bindings) >= before) return super.loop(loop, types);
     const outputs = new Outputs(b, types);
     b.within(scope, () => outputs.put([index], rows));
     const anywhere = (position: Atom): Atom[] =>
       outputs.put([position], this.apply({ parameters: [loop.index], body: loop.body }, [position]));
     const peel = (guards: readonly Atom[]): void => {
       const bounds = boundsOf(b, axis, guards);
-      for (const [k, bound] of bounds.entries())
-        named(bound, `${loop.index.hint.text || "inner"}_${k === 0 ? "first" : "end"}`);
       b.emit({
         kind: "for",
         index,
@@ -52,15 +58,15 @@ class Peeler extends Rebuilder {
         size: bounds[1],
         reverse: false,
         span: loop.span,
-        peeled: "interior",
-        note: "The interior needs no boundary tests. The edges follow.",
+        peeled: isTriangle ? undefined : "interior",
+        note: [loop.note, isTriangle ? NOTES.triangle : NOTES.interior].filter(Boolean).join("\n"),
         body: { bindings: scope.bindings, results: [] },
       });
       // Edges of a constant width are too few for threads or vectors.
       const isNarrow =
-        [...axis.lows, ...axis.highs].every(({ terms }) => terms.size <= 1) &&
-        axis.lows.every(({ terms }) => terms.size === 0);
-      loopOverEdges(b, size, bounds, anywhere, { mode: isNarrow || guards.length > 0 ? "serial" : undefined });
+        axis.highs.every(({ terms }) => terms.size <= 1) && axis.lows.every(({ terms }) => terms.size === 0);
+      const edges = { peeled: "edges", mode: isNarrow || guards.length > 0 ? "serial" : undefined } as const;
+      loopOverEdges(b, size, bounds, anywhere, { name: loop.index.hint, ...(isTriangle ? {} : edges) });
     };
 
     // A row that is all boundary is often a plain copy or fill, which the loop for edges would make slowly.

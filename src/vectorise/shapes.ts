@@ -59,7 +59,7 @@ export function named<T extends Atom>(atom: T, name: string): T {
 
 /** A loop cut into blocks of a constant width, the last of which may be short. */
 export class Blocks {
-  readonly width: Atom;
+  width: Atom;
   readonly count: Atom;
   private readonly name: string;
 
@@ -72,6 +72,15 @@ export class Blocks {
     this.name = name;
     this.width = indexLiteral(width);
     this.count = named(b.prim("idiv", b.prim("add", size, indexLiteral(width - 1)), this.width), `${name}_count`);
+  }
+
+  /** Narrows the blocks to the least multiple of `unit` that needs no more of them, so that the last is not left short. */
+  even(unit: number): this {
+    const { b } = this;
+    const units = named(b.prim("mul", b.prim("max", this.count, ONE), indexLiteral(unit)), `${this.name}_units`);
+    const rounded = b.prim("idiv", b.prim("sub", b.prim("add", this.size, units), ONE), units);
+    this.width = named(b.prim("min", b.prim("mul", rounded, indexLiteral(unit)), this.width), `${this.name}_size`);
+    return this;
   }
 
   private start(block: Atom): Atom {

@@ -7,7 +7,7 @@ import { allBindings } from "../flat/traverse.js";
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
 import { identityOf, isMaths, VECTOR_MATHS } from "../scalar/scalar.js";
 import { zip } from "../support/assert.js";
-import { isCommutative, isInnermost, isSimple, SHORT } from "./shapes.js";
+import { isCommutative, isInnermost, isSimple, SHORT, updatesDisjointly } from "./shapes.js";
 
 /** Beyond this many operations, skipping them for some lanes may be worth more than vectors. */
 const LIMIT = 80;
@@ -31,7 +31,10 @@ class Speculator extends Rebuilder {
 
   protected override loop(loop: For, types: readonly Type[]): readonly Atom[] {
     const inside = allBindings(loop.body.bindings);
-    const isIndependent = loop.mode ? loop.mode === "disjoint" : isCommutative({ results: [], expr: loop });
+    const whole = { results: [], expr: loop };
+    const isIndependent = loop.mode
+      ? loop.mode === "disjoint"
+      : isCommutative(whole) && updatesDisjointly(whole, [loop.index]);
     const mayVectorise = inside.every(
       (binding) => isVectorOperation(binding) && !["check", "call"].includes(binding.expr.kind),
     );

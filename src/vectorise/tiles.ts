@@ -70,7 +70,7 @@ class Tiler extends Rebuilder {
     const { b } = this;
     const { rows, prelude, nest } = found;
     const isWide = [...nest.refs.keys()].some(({ type }) => type.scalar === "f64" || type.scalar === "i64");
-    const bands = new Blocks(b, this.atom(rows.size), BAND_ROWS, "band");
+    const bands = new Blocks(b, this.atom(rows.size), BAND_ROWS, "band").even(TILE_ROWS);
     const width = TILE_BYTES / (isWide ? 8 : 4);
     const strips = new Blocks(b, this.atom(nest.outer.size), width, "strip");
 
@@ -95,9 +95,15 @@ class Tiler extends Rebuilder {
         };
         return outputs.put([i, j], finishRow(this, nest, j, final));
       };
-      return [...b.loops([height, strips.length(strip)], finish, { mode })];
+      return [
+        ...b.loops([height, strips.length(strip)], finish, {
+          mode,
+          names: [hint("row"), hint("lane")],
+          note: "The patch is complete.",
+        }),
+      ];
     };
-    const note = `Tiled: a patch of ${BAND_ROWS} x ${width} results sums tiles of ${TILE_ROWS} rows in registers, from packed panels of ${PANEL_STEPS} x ${width}.`;
+    const note = `Tiled: a patch of up to ${BAND_ROWS} x ${width} results sums tiles of ${TILE_ROWS} rows in registers, from packed panels of ${PANEL_STEPS} x ${width}.`;
     const patches = named(b.prim("mul", bands.count, strips.count), "patch_count");
     b.loop(patches, runPatch, { span: rows.span, name: hint("patch"), mode, note });
     return outputs.close();
@@ -135,19 +141,20 @@ class Tiler extends Rebuilder {
       const steps = stretches.length(stretch);
       const panelTypes = packed.map(({ type }) => ({ ...type, shape: [stretches.width, strips.width] }));
       const filling = new Outputs(b, panelTypes);
-      const packAt = (column: (lane: Atom) => Atom) => (): readonly Atom[] =>
-        b.loops([steps, strips.width], (point) =>
+      const packAt = (column: (lane: Atom) => Atom, note: string) => (): readonly Atom[] => {
+        const pack = (point: readonly Atom[]): Atom[] =>
           filling.put(
             point,
             this.apply(summand, [rowAt(indexLiteral(0)), column(at(point, 1)), stretches.index(stretch, at(point, 0))]),
-          ),
-        );
+          );
+        return b.loops([steps, strips.width], pack, { names: [hint("step"), hint("lane")], note });
+      };
       // Only the last strip needs its columns clamped, which would keep the others from being read as vectors.
       b.branch(
         b.prim("eq", strips.length(strip), strips.width),
         [],
-        packAt((lane) => strips.index(strip, lane)),
-        packAt((lane) => strips.clamped(strip, lane)),
+        packAt((lane) => strips.index(strip, lane), "Pack the panel."),
+        packAt((lane) => strips.clamped(strip, lane), "The last strip is filled up with copies of its last column."),
       );
       const panels = filling.close().map((panel) => named(panel, "panel"));
 
@@ -192,7 +199,9 @@ class Tiler extends Rebuilder {
               value: b.read(defined(totals.get(old), "tile"), point),
             }),
           );
-        return [...b.loops([tiles.width, strips.width], addTile, { mode: "disjoint" })];
+        return [
+          ...b.loops([tiles.width, strips.width], addTile, { mode: "disjoint", names: [hint("row"), hint("lane")] }),
+        ];
       };
       return b.loop(tiles.count, runTile, { name: hint("tile_index") });
     };
