@@ -102,6 +102,12 @@ test("a loop's comment names its definition, and says if it is an adjoint", () =
   assert.match(text, "/* Dex (adjoint of energy): sum for i. sin x.i */");
 });
 
+test("a random number is a call of the runtime's hash, in a vector loop", () => {
+  const text = code("def f (key:Key) (x:n=>Float) : n=>Float = for i. x.i + randn (ixkey key i)");
+  assert.match(text, /omp parallel for simd[^}]*dex_threefry\(key, /);
+  assert.not.match(text, "dex_shl");
+});
+
 test("a constant table is written once, however often its function is inlined", () => {
   const text = code("def g (i:Fin 3) : Float = [1.5, 2.5, 3.5].i\ndef f (i:Fin 3) (j:Fin 3) : Float = g i + g j");
   assert.is(text.match(/1\.5f/g).length, 1);

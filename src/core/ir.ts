@@ -94,6 +94,8 @@ export type ScalarPrimitive =
   | ("eq" | "ne" | "lt" | "le" | "gt" | "ge")
   /** A shift uses its count modulo the width; `shr` fills with zeros. */
   | ("and" | "or" | "xor" | "not" | "shl" | "shr")
+  /** Hashes a key and a counter, both widened to 64 bits. */
+  | "threefry"
   | ("exp" | "exp2" | "log" | "log2" | "log10" | "log1p" | "sqrt" | "lgamma" | "floor" | "ceil" | "round")
   | ("sin" | "cos" | "tan" | "sinh" | "cosh" | "tanh" | "pow" | "atan2" | "copysign");
 

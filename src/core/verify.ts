@@ -12,7 +12,7 @@ const OPERATIONS: readonly (readonly Primitive[])[] = [
   ],
   [
     ...(["add", "sub", "mul", "div", "idiv", "rem", "eq", "ne", "lt", "le", "gt", "ge"] as const),
-    ...(["and", "or", "xor", "shl", "shr", "pow", "atan2", "copysign", "cast"] as const),
+    ...(["and", "or", "xor", "shl", "shr", "threefry", "pow", "atan2", "copysign", "cast"] as const),
     ...(["ordinal", "fromOrdinal", "unsafeFromOrdinal", "inject"] as const),
     ...(["runReader", "put", "update", "indexRef", "print", "dropFields", "catch"] as const),
   ],

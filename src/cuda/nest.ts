@@ -3,7 +3,7 @@ import { index, integerOf, loopUpTo, prim, read, sameExpr, when } from "../imp/b
 import type { Expr, For, Statement, Variable } from "../imp/ir.js";
 import { freshen } from "../imp/rename.js";
 import { allStatements, expressionsOf, mapBodies, subexpressions } from "../imp/traverse.js";
-import { greatest, isMaths } from "../scalar/scalar.js";
+import { greatest, isCostly } from "../scalar/scalar.js";
 import { at } from "../support/assert.js";
 import {
   assignedIn,
@@ -49,7 +49,7 @@ export function loopsOf({ levels, body }: Nest): readonly Statement[] {
 /** Whether each of many threads may as well compute it again. */
 export function isRepeatable(statement: Statement, scope: Scope): statement is Of<"define"> {
   if (statement.kind !== "define" || !scope.isStable(statement.value)) return false;
-  return !subexpressions(statement.value).some((part) => part.kind === "prim" && isMaths(part.op));
+  return !subexpressions(statement.value).some((part) => part.kind === "prim" && isCostly(part.op));
 }
 
 export function flatten(outer: For): Nest {

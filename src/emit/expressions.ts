@@ -146,12 +146,16 @@ export class ExpressionPrinter {
       }
       case "abs":
         return this.call(scalar === "f32" ? "fabsf" : "fabs", args);
+      case "threefry":
+        return this.call("dex_threefry", args);
       case "isSize":
         return this.call("dex_is_size", args);
       case "cast":
       case "narrow":
         if (isFloat(scalarOf(at(args, 0))) && !isFloat(scalar)) return this.call(`dex_truncate_${scalar}`, args);
-        return converted(scalar, operand(0));
+        return C_TYPES[scalar] === C_TYPES[scalarOf(at(args, 0))] && at(args, 0).kind === "variable"
+          ? operand(0)
+          : converted(scalar, operand(0));
       case "neg":
         return narrowed(prefixed("-", operand(0)));
       case "not": {

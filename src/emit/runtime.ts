@@ -5,8 +5,8 @@ import { readAsset } from "./templates.js";
 
 /** Each comes after those that it includes. */
 const HEADERS: Readonly<Record<Target, readonly string[]>> = {
-  c: ["core", "memory", "threads", "float", "trig", "math", "search", "io", "runner", "main"],
-  cuda: ["core", "memory", "fibers", "emulator", "cuda", "kernels", "io", "runner", "main", "cuda_main"],
+  c: ["core", "memory", "threads", "float", "trig", "math", "search", "random", "io", "runner", "main"],
+  cuda: ["core", "memory", "fibers", "emulator", "cuda", "kernels", "random", "io", "runner", "main", "cuda_main"],
 };
 
 /** It goes first, and the code need not include again what it includes. */

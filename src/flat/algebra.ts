@@ -58,7 +58,7 @@ function simplifySelect(b: Builder, condition: Atom, whenTrue: Atom, whenFalse: 
 function simplifyCast(b: Builder, x: Atom, result: Scalar): Atom | undefined {
   if (x.type.scalar === result) return x;
   const wide = operandOf(b, "narrow", x);
-  if (wide && result === "index") return wide;
+  if (wide && (result === "index" || result === "i64")) return b.cast(result, wide);
   const source = operandOf(b, "cast", x);
   const lossless = source && integerRange(result) && resultRange("cast", [source], x.type.scalar);
   return lossless ? b.cast(result, source) : undefined;

@@ -82,11 +82,13 @@ class Namer {
     const { op, args } = expr;
     const [first, second] = args.map((arg) => this.wordFor(arg));
     if (op === "cast" || op === "narrow") return args[0]?.kind === "var" ? args[0].hint.text : undefined;
-    if (op === "max" && result.type.scalar === "index" && second === "0") return first ? `n_${first}` : "length";
+    if (op === "max" && result.type.scalar === "index" && second === "0")
+      return first && first.length > 1 ? `n_${first}` : "length";
     if (op === "mul" && args[0] === args[1]) return joined(first, "squared") ?? "square";
     if (op === "div" && first === "1") return joined("inverse", second) ?? "inverse";
     if (op === "div" && second === "2") return joined("half", first) ?? "half";
     if (op === "ne" && args[0] === args[1]) return "is_nan";
+    if (op === "threefry") return "key";
     if (op === "neg") return joined("minus", first) ?? "negated";
     if (isMaths(op)) return joined(op, first) ?? (op === "sqrt" ? "root" : `${op}_value`);
     if (op === "select") return this.choice(args);

@@ -14,7 +14,7 @@ import {
   rewriteBindings,
   withBindings,
 } from "../flat/traverse.js";
-import { isMaths } from "../scalar/scalar.js";
+import { isCostly } from "../scalar/scalar.js";
 import { zip } from "../support/assert.js";
 import { NameSource, nameElement } from "../support/hint.js";
 
@@ -50,7 +50,7 @@ function keepsParallelism(producer: Loop, consumer: Loop, insideParallel: boolea
     bindings.length <= 12 &&
     bindings.every(
       ({ expr }) =>
-        expr.kind !== "call" && childrenOf(expr).blocks.length === 0 && !(expr.kind === "prim" && isMaths(expr.op)),
+        expr.kind !== "call" && childrenOf(expr).blocks.length === 0 && !(expr.kind === "prim" && isCostly(expr.op)),
     )
   );
 }

@@ -5,12 +5,12 @@ import { Builder } from "../flat/builder.js";
 import { effectsOf, isTotal } from "../flat/effects.js";
 import type { Atom, Binding, Block, Procedure, Var } from "../flat/ir.js";
 import { alias, allBindings, freeVars, rewriteBindings } from "../flat/traverse.js";
-import { isMaths } from "../scalar/scalar.js";
+import { isCostly } from "../scalar/scalar.js";
 import { zip } from "../support/assert.js";
 import { Rebuilder } from "./rebuild.js";
 
-function isCostly(binding: Binding): boolean {
-  if (binding.expr.kind === "prim") return isMaths(binding.expr.op);
+function isWorthMoving(binding: Binding): boolean {
+  if (binding.expr.kind === "prim") return isCostly(binding.expr.op);
   const computes = ({ expr }: Binding): boolean =>
     expr.kind === "update" || (expr.kind === "prim" && expr.op !== "cast" && expr.op !== "narrow");
   const inside = allBindings([binding]);
@@ -54,7 +54,7 @@ function chooseHoisted(body: Block, bound: readonly Var[], guarded: boolean): Se
 
     for (const binding of [...invariant].reverse()) {
       const provides = [...binding.results, ...effectsOf(binding).refs.keys()].some((item) => needed.has(item));
-      if (chosen.has(binding) || !(provides || isCostly(binding) || effectsOf(binding).fails)) continue;
+      if (chosen.has(binding) || !(provides || isWorthMoving(binding) || effectsOf(binding).fails)) continue;
       chosen.add(binding);
       for (const used of freeVars(binding)) needed.add(used);
     }

@@ -39,7 +39,7 @@ function isCheap({ bindings }: Recipe): boolean {
   let [reads, operations] = [0, 0];
   for (const { expr, results } of bindings) {
     if (expr.kind === "read") reads++;
-    else if (expr.kind !== "prim" || expr.op === "idiv" || expr.op === "rem") return false;
+    else if (expr.kind !== "prim" || ["idiv", "rem", "threefry"].includes(expr.op)) return false;
     else if (expr.op !== "cast" && expr.op !== "narrow")
       operations += isFloat(at(results, 0).type.scalar) ? Infinity : 1;
   }

@@ -6,7 +6,7 @@ import { Builder } from "../flat/builder.js";
 import { effectsOf, isTotal } from "../flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Lambda, Procedure, Type, Var } from "../flat/ir.js";
 import { mapChildren, mapPath, mapType } from "../flat/traverse.js";
-import { isFloat, isMaths } from "../scalar/scalar.js";
+import { isCostly, isFloat } from "../scalar/scalar.js";
 import { at, defined, zip } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
 import { asDerived, improveHint, NameSource } from "../support/hint.js";
@@ -17,7 +17,7 @@ const SPECULATION_LIMIT = 16;
 function isSpeculable(binding: Binding): boolean {
   const { expr, results } = binding;
   if (expr.kind === "read" && results.every(({ type }) => isTable(type))) return true;
-  const isCheap = expr.kind === "alias" || expr.kind === "read" || (expr.kind === "prim" && !isMaths(expr.op));
+  const isCheap = expr.kind === "alias" || expr.kind === "read" || (expr.kind === "prim" && !isCostly(expr.op));
   return isCheap && isTotal(effectsOf(binding));
 }
 

@@ -1,6 +1,8 @@
 // Arithmetic. Each operation is done exactly or in double precision, then wrapped or rounded to its type.
+
 import type { NumberType, ScalarPrimitive } from "../core/ir.js";
 import { at, defined } from "../support/assert.js";
+import { threefry } from "./threefry.js";
 import { expect, Failure, fromBoolean, type NumberValue, toBoolean, type Value, type Values } from "./value.js";
 
 type IntegerType = Exclude<NumberType, "Float32" | "Float64">;
@@ -43,6 +45,7 @@ const ON_INTEGERS: Operations<bigint, bigint> = {
   or: (x, y) => x | y,
   xor: (x, y) => x ^ y,
   not: (x) => ~x,
+  threefry,
   shl: (x, y, bits) => x << (y & (bits - 1n)),
   shr: (x, y, bits) => BigInt.asUintN(Number(bits), x) >> (y & (bits - 1n)),
 };

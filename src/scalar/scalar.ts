@@ -39,6 +39,8 @@ export type ScalarOp =
   | ("sub" | "neg" | "div" | "idiv" | "rem" | "xor" | "not" | "shl" | "shr" | "max" | "min" | "select" | "cast")
   /** Of indices: the remainder that is not negative. It is safe, but of no use, if the divisor is not positive. */
   | "mod"
+  /** The hash of two `i64`. */
+  | "threefry"
   /** Of a float. */
   | "abs"
   /** From `index` to `i32`, of a value that is known to fit. */
@@ -77,6 +79,8 @@ export const SIZE_RANGE: Interval = { low: 0n, high: SIZE_LIMIT };
 export const integerRange = (scalar: Scalar): Interval | undefined => INTEGER_RANGES[scalar];
 export const isFloat = (scalar: Scalar): boolean => scalar === "f32" || scalar === "f64";
 export const isMaths = (op: ScalarOp): op is MathsOp => MATHS_OPS.some((known) => known === op);
+/** It takes tens of instructions, so it is neither repeated nor done in vain. */
+export const isCostly = (op: ScalarOp): boolean => isMaths(op) || op === "threefry";
 export const isComparison = (op: ScalarOp): op is Comparison => COMPARISONS.some((known) => known === op);
 export const isTest = (op: ScalarOp): boolean => isComparison(op) || op === "isSize";
 export const isReduction = (op: ScalarOp): op is ReductionOp => REDUCTION_OPS.some((known) => known === op);

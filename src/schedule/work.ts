@@ -3,7 +3,7 @@ import type { Callee } from "../flat/ir.js";
 import { countOf, index, integerOf, plus, sameExpr } from "../imp/build.js";
 import type { Expr, For, Procedure, Statement, Variable } from "../imp/ir.js";
 import { allStatements, childrenOf, invariantIn } from "../imp/traverse.js";
-import { isMaths } from "../scalar/scalar.js";
+import { isCostly } from "../scalar/scalar.js";
 
 /** In scalar operations. */
 const WEIGHTS = { maths: 20, loopingCall: 15_000, allocation: 200, unknownIterations: 500, raggedRow: 16 };
@@ -35,7 +35,7 @@ export type Work = { readonly weight: number; readonly extent: Expr; readonly re
 
 function weightOf(expr: Expr): number {
   if (expr.kind !== "prim") return expr.kind === "element" ? 1 : 0;
-  return expr.args.reduce((total, arg) => total + weightOf(arg), isMaths(expr.op) ? WEIGHTS.maths : 1);
+  return expr.args.reduce((total, arg) => total + weightOf(arg), isCostly(expr.op) ? WEIGHTS.maths : 1);
 }
 
 /** Whether `a` has all the factors of `b`. */

@@ -94,6 +94,8 @@ function applyScalar(context: Context, op: core.ScalarPrimitive, args: readonly 
     const divisor = at(args, 1);
     context.check(b.prim("ne", divisor, literal(divisor.type.scalar, 0)), "division", "division by zero");
   }
+  if (op === "threefry")
+    return scalar(b.cast(at(args, 0).type.scalar, b.prim(op, ...args.map((arg) => b.cast("i64", arg)))));
   const result = b.prim(op, ...args);
   return isComparison(op) || result.type.scalar === "bool" ? boolean(result) : scalar(result);
 }

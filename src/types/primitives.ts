@@ -25,7 +25,7 @@ const SCALARS: readonly { readonly ops: readonly ScalarPrimitive[]; readonly on:
   { ops: ["add", "sub", "mul", "neg", "lt", "le", "gt", "ge"], on: ["integer", "float"] },
   { ops: ["eq", "ne"], on: ["integer", "float", "Bool"] },
   { ops: ["and", "or", "xor", "not"], on: ["integer", "Bool"] },
-  { ops: ["idiv", "rem", "shl", "shr"], on: ["integer"] },
+  { ops: ["idiv", "rem", "shl", "shr", "threefry"], on: ["integer"] },
   { ops: ["div", "exp", "exp2", "log", "log2", "log10", "log1p", "sqrt", "lgamma", "pow"], on: ["float"] },
   { ops: ["floor", "ceil", "round", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan2", "copysign"], on: ["float"] },
 ];

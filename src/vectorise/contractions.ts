@@ -8,7 +8,7 @@ import { effectsOf } from "../flat/effects.js";
 import type { Atom, Binding, Expr, For, Procedure, Var } from "../flat/ir.js";
 import { alias, freeVars, mapPath, rewriteBindings } from "../flat/traverse.js";
 import { Rebuilder } from "../optimise/rebuild.js";
-import { isMaths } from "../scalar/scalar.js";
+import { isCostly } from "../scalar/scalar.js";
 import { at, zip } from "../support/assert.js";
 import { hint, improveHint } from "../support/hint.js";
 import { isCommutative, isSimple, SHORT } from "./shapes.js";
@@ -76,7 +76,7 @@ function separate(binding: Binding): Binding[] | undefined {
     ];
     // Tables of scalars that cost next to nothing are never built.
     const isCheap = rest.bindings.every(
-      (item) => isSimple(item) && !(item.expr.kind === "prim" && isMaths(item.expr.op)),
+      (item) => isSimple(item) && !(item.expr.kind === "prim" && isCostly(item.expr.op)),
     );
     return tables.length === 0 || isCheap ? separated : ifAffordable(binding, loops, separated);
   }
