@@ -46,6 +46,13 @@ test("a clamp is spelt with min and max", () => {
   assert.match(text, "dex_min(n - 1, i + 1)");
 });
 
+test("an index that wraps is computed outside the loops that it does not depend on", () => {
+  const text = code(
+    "def f (k:Int) (x:n=>m=>Float) : n=>m=>Float = for i j. 2.0 * x.(mod (ordinal i + k) (size n)@n).j",
+  );
+  assert.match(text, /dex_mod\(.*\n *DEX_PRAGMA\(omp simd\)/);
+});
+
 test("the header lists only the failures that are left", () => {
   const { header } = compiled("def f (x:n=>Float) : n=>Float = for i. x.(mod (ordinal i + 1) (size n)@n)");
   assert.match(header, "May fail with: bad size, a size above INT32_MAX.");

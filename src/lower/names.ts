@@ -113,6 +113,8 @@ class Namer {
   /** A name that somebody chose, or a small whole number. */
   private wordFor(atom: Atom | undefined): string | undefined {
     if (atom?.kind !== "var") return atom?.kind === "literal" ? /^\d{1,2}$/.exec(`${atom.value}`)?.[0] : undefined;
+    // The function that gave `i + 1` says less about it than its form does.
+    if (atom.hint.source < NameSource.parameter && this.neighbour(atom)) return undefined;
     if (atom.hint.source > NameSource.none || atom.below) return atom.hint.text;
     const { op, args = [] } = this.definitions.get(atom) ?? {};
     return op === "cast" || op === "narrow" ? this.wordFor(args[0]) : undefined;

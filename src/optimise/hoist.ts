@@ -10,7 +10,8 @@ import { zip } from "../support/assert.js";
 import { Rebuilder } from "./rebuild.js";
 
 function isWorthMoving(binding: Binding): boolean {
-  if (binding.expr.kind === "prim") return isCostly(binding.expr.op);
+  // C compilers do not move the branch of a `mod` out of a loop, which then does not vectorise.
+  if (binding.expr.kind === "prim") return isCostly(binding.expr.op) || binding.expr.op === "mod";
   const computes = ({ expr }: Binding): boolean =>
     expr.kind === "update" || (expr.kind === "prim" && expr.op !== "cast" && expr.op !== "narrow");
   const inside = allBindings([binding]);
@@ -109,4 +110,9 @@ export function hoistFromInteriors(fn: Procedure): Procedure {
   const hoist = (binding: Binding): Binding[] =>
     (binding.expr.kind === "for" && binding.expr.start && hoistFrom(binding, true)) || [binding];
   return { ...fn, body: rewriteBindings(fn.body, hoist) };
+}
+
+/** Moves only what needs no guard, and so leaves the loops as the passes for vectors made them. */
+export function hoistUnguarded(fn: Procedure): Procedure {
+  return { ...fn, body: rewriteBindings(fn.body, (binding) => hoistFrom(binding, false) ?? [binding]) };
 }

@@ -78,8 +78,7 @@ class Speller extends Rebuilder {
     const { b, facts } = this;
     const [index, size] = [b.cast("index", dividend), b.cast("index", divisor)];
     if (facts.provesAtLeast(index, ZERO) && facts.provesAtLeast(size, index, 1n)) return index;
-    // C compilers do not move its branch out of a loop, which would then not vectorise.
-    return b.outermost([index, size], () => b.prim("mod", index, size));
+    return b.prim("mod", index, size);
   }
 }
 

@@ -20,7 +20,7 @@ import { dropDeadCode } from "./dead-code.js";
 import { checkSizesFirst } from "./entry-checks.js";
 import { forwardState } from "./forward-state.js";
 import { fuseLoops, fuseSiblings } from "./fuse.js";
-import { hoistFromInteriors, hoistInvariants } from "./hoist.js";
+import { hoistFromInteriors, hoistInvariants, hoistUnguarded } from "./hoist.js";
 import { spellIdioms } from "./idioms.js";
 import { inlineCheapTables } from "./inline-tables.js";
 import { mergeStates } from "./merge-states.js";
@@ -109,7 +109,8 @@ export function optimise(fn: Procedure, verify: boolean, target: Target = "c"): 
           CLEAN_UP,
           verify,
         );
-  return runPasses(FLAT, [settleTests, spellIdioms, dropDeadCode, checkSizesFirst], tuned, verify);
+  const hoisting = target === "c" ? [hoistUnguarded, ...CLEAN_UP] : [];
+  return runPasses(FLAT, [settleTests, spellIdioms, dropDeadCode, ...hoisting, checkSizesFirst], tuned, verify);
 }
 
 /** For a function that is about to be differentiated, and may mention variables from outside. */
