@@ -1,8 +1,20 @@
 // For tests that need programs which a machine may lack.
+import { devNull } from "node:os";
 import { execa, execaSync } from "execa";
 import * as assert from "uvu/assert";
 
-const isInstalled = (tool) => !execaSync("sh", ["-c", 'command -v "$0"', tool], { reject: false }).failed;
+/** For `needing`: clang with its OpenMP runtime, which is a package of its own. */
+export const CLANG_OPENMP = "clang -fopenmp";
+
+const OPENMP_PROGRAM = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n";
+
+function isInstalled(tool) {
+  const probe =
+    tool === CLANG_OPENMP
+      ? execaSync("clang", ["-fopenmp", "-x", "c", "-", "-o", devNull], { input: OPENMP_PROGRAM, reject: false })
+      : execaSync("sh", ["-c", 'command -v "$0"', tool], { reject: false });
+  return !probe.failed;
+}
 
 /** Gives the `[name, body]` of a test in a list, or says that it is skipped and gives none. */
 export function needing(tools, name, body) {
