@@ -218,7 +218,7 @@ test("a mismatch of index sets says where each came from", () => {
   );
 });
 
-test("an expression too deep for the stack is a diagnostic", () => {
+test("an expression beyond the limits is a diagnostic, and the next block is still checked", () => {
   assert.equal(outcomes(`:t ${Array(50_000).fill("1").join(" + ")}\n:t 1`), ["limit", "ok"]);
 });
 

@@ -125,13 +125,16 @@ class TypePrinter {
 
   argument(term: Term): string {
     const text = this.bare(term);
+    // A long tuple would be scanned once for each component.
+    if (term.kind === "pairType" && this.naming(term) === undefined) return text;
     return isBracketed(text) || !(term.kind === "indexRange" || text.includes(" ")) ? text : `(${text})`;
   }
 
   /** Laid out from `column`, with `trailing` closing brackets still to come on its last line. */
   wrapped(term: Term, column: number, trailing: number): string {
     const flat = this.argument(term);
-    if (column + flat.length + trailing <= LINE_WIDTH) return flat;
+    // Beyond the margin, more lines would only be longer ones.
+    if (column + flat.length + trailing <= LINE_WIDTH || column >= LINE_WIDTH) return flat;
     const newline = (indent: number): string => `\n${" ".repeat(column + indent)}`;
     if (term.kind === "pi") {
       let text = `(${this.domain(term)}`;

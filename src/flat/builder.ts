@@ -5,6 +5,7 @@ import { type Interval, isTest, type Scalar, type ScalarOp, SIZE_RANGE } from ".
 import { at, defined, zip } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
 import { type Hint, hint } from "../support/hint.js";
+import { LIMITS, LimitExceeded } from "../support/limits.js";
 import type { Span } from "../support/source.js";
 import { simplifyPrim } from "./algebra.js";
 import {
@@ -43,6 +44,12 @@ export type Body = { readonly scope: Scope; readonly results: readonly Atom[] };
 
 const blockOf = ({ scope, results }: Body): Block => ({ bindings: scope.bindings, results });
 
+export function loopDepth(innermost: Scope): number {
+  let depth = 0;
+  for (let scope: Scope | undefined = innermost; scope; scope = scope.parent) if (scope.size) depth++;
+  return depth;
+}
+
 export class Builder {
   readonly root: Scope = { parent: undefined, depth: 0, bindings: [], computed: new Map(), truths: new Map() };
   /** The user's code that new bindings come from. */
@@ -69,6 +76,8 @@ export class Builder {
   }
 
   openLoop(size: Atom, name: Hint = hint()): { readonly scope: Scope; readonly index: Var } {
+    // For the loops that a type asks for, as in printing. The program's own are counted exactly, and passes add some.
+    if (loopDepth(this.current) > 2 * LIMITS.loopDepth) throw new LimitExceeded("loopDepth");
     const range = intersect({ low: 0n, high: rangeOf(size).high - 1n }, SIZE_RANGE);
     const index = { ...variable(scalarType("index"), name, range), below: size };
     return { scope: this.open([index], size), index };
@@ -322,6 +331,7 @@ export class Builder {
 
   /** Adds a binding that is already made, under its own variables. */
   place(binding: Binding): void {
+    if (this.homes.size > LIMITS.operations) throw new LimitExceeded("operations");
     this.current.bindings.push(binding);
     for (const result of binding.results) this.homes.set(result, this.current);
     if (binding.results.length === 1) this.definitions.set(at(binding.results, 0), binding.expr);

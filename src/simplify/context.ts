@@ -5,6 +5,7 @@ import type { Atom, Callee, Procedure } from "../flat/ir.js";
 import { CompileError } from "../support/diagnostic.js";
 import type { Failure } from "../support/failure.js";
 import type { Span } from "../support/source.js";
+import type { Budget } from "./budget.js";
 import type { Lifted } from "./outlining.js";
 import type { Value } from "./value.js";
 
@@ -15,6 +16,7 @@ export type Specialisation = { readonly callee: Callee; readonly changed: readon
 export type Module = {
   /** Only a main program may print of its own accord. */
   readonly isMain: boolean;
+  readonly budget: Budget;
   readonly indexSets: Map<core.DataDefinition, core.Term>;
   /** The functions that are called and not inlined, each with the top-level data that is passed to it. */
   readonly outlined: ReadonlyMap<core.Global, Set<core.Global>>;

@@ -39,6 +39,16 @@ export function bind(env: Env, variable: core.Variable, value: Value, kind: Bind
 }
 
 export function evaluate(context: Context, term: core.Term, env: Env): Value {
+  const { budget } = context.module;
+  budget.enter(context, term);
+  try {
+    return evaluateByKind(context, term, env);
+  } finally {
+    budget.leave();
+  }
+}
+
+function evaluateByKind(context: Context, term: core.Term, env: Env): Value {
   const go = (child: core.Term): Value => evaluate(context, child, env);
   switch (term.kind) {
     case "variable":

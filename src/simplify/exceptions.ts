@@ -1,6 +1,7 @@
 // `throw` is first emitted as a failing check, since both abandon what follows. The handler then rewrites its
 // body: the code after each such check goes under a branch, and a flag says whether the end was reached.
 // A `for` still runs its other iterations, so it stays as parallel as it was.
+
 import { FALSE, isSmall, isTable, scalarType, TRUE, variable } from "../flat/atoms.js";
 import type { Builder } from "../flat/builder.js";
 import { effectsOf } from "../flat/effects.js";
@@ -9,6 +10,7 @@ import { childrenOf } from "../flat/traverse.js";
 import { assert, at } from "../support/assert.js";
 import type { Failure } from "../support/failure.js";
 import { hint } from "../support/hint.js";
+import { LIMITS, LimitExceeded } from "../support/limits.js";
 import { capture, restore } from "./capture.js";
 import { type Context, Diverges } from "./context.js";
 import { construct } from "./data.js";
@@ -70,6 +72,7 @@ function emitBlock(b: Builder, { bindings, results }: Block, types: readonly Typ
   const before = position < 0 ? bindings : bindings.slice(0, position);
   for (const binding of before) b.place(binding);
   if (position < 0) return [...results, TRUE];
+  if (b.scope.depth > LIMITS.branchDepth) throw new LimitExceeded("branchDepth");
   const ok = emitGuarded(b, at(bindings, position));
   // A reference is closed in the block that opens it, so the guarded code only reads those from before.
   const opened = new Set(before.flatMap((binding) => binding.results));

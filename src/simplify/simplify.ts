@@ -1,7 +1,9 @@
 // From the typed core to flat functions: the exported ones, or the steps of a main program.
+
 import type * as core from "../core/ir.js";
 import type { Procedure } from "../flat/ir.js";
 import { type Diagnostic, diagnosticOf } from "../support/diagnostic.js";
+import { Budget } from "./budget.js";
 import type { Module } from "./context.js";
 import { type Export, isFunction, simplifyExport } from "./exports.js";
 import { chooseOutlined } from "./outlining.js";
@@ -24,6 +26,7 @@ function newModule(program: core.Program, roots: readonly core.Term[], isMain: b
   const { outlined, lifted } = chooseOutlined(roots);
   return {
     isMain,
+    budget: new Budget(),
     indexSets: new Map(instances),
     outlined: new Map(outlined.map((global) => [global, new Set()])),
     lifted,
@@ -46,6 +49,7 @@ export function simplifyMain(program: core.Program): Simplified {
     );
   const module = newModule(program, roots, true);
   const outcomes = program.units.flatMap((unit): Outcome[] => {
+    module.budget.renew();
     try {
       const fn = simplifyStep(module, unit);
       return fn ? [{ kind: "function", unit, fn }] : [];
@@ -78,6 +82,7 @@ export function simplifyLibrary(program: core.Program, implicitName: (name: stri
     false,
   );
   const outcomes = requests.map(({ unit, declaration, optional }): Outcome => {
+    module.budget.renew();
     try {
       return { kind: "function", unit, fn: simplifyExport(module, declaration) };
     } catch (thrown) {

@@ -1,4 +1,6 @@
+import { LimitExceeded } from "./limits.js";
 import type { Span } from "./source.js";
+import { endsTrial, isOverflow } from "./stack.js";
 
 /** `runtime` is a failure of the running program, `unsupported` valid Dex that we cannot compile, `internal` our bug. */
 export type ErrorCode =
@@ -47,9 +49,10 @@ export class CompileError extends Error {
 /** The diagnostic for anything thrown while working on the code at `span`. */
 export function diagnosticOf(thrown: unknown, span: Span): Diagnostic {
   if (thrown instanceof CompileError) return thrown.diagnostic;
-  if (thrown instanceof RangeError && /call stack/.test(thrown.message)) {
+  if (thrown instanceof LimitExceeded) return { code: "limit", message: thrown.message, span, notes: [] };
+  if (endsTrial(thrown)) throw thrown;
+  if (isOverflow(thrown))
     return { code: "limit", message: "this code is nested too deeply to compile", span, notes: [] };
-  }
   const detail = thrown instanceof Error ? (process.env.DEX2C_DEBUG && thrown.stack) || thrown.message : String(thrown);
   return { code: "internal", message: detail, span, notes: [{ text: "this is a bug in dex2c, not in your program" }] };
 }

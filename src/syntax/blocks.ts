@@ -1,8 +1,10 @@
 // Finds where each top-level block ends, without parsing it, so that a bad block does not hide the rest.
+
 import { at } from "../support/assert.js";
+import { LIMITS } from "../support/limits.js";
 import type { SourceFile } from "../support/source.js";
 import { tokensFrom } from "./lexer.js";
-import { isCloser, isOpener, NESTING_LIMIT, type Token } from "./token.js";
+import { isCloser, isOpener, type Token } from "./token.js";
 
 /** Blocks are whole lines, so `end` is the start of a line or the end of the file. */
 export type TextBlock = { readonly kind: "prose" | "blank" | "recorded"; readonly end: number };
@@ -71,7 +73,7 @@ export function codeBlockAt(file: SourceFile, start: number): CodeBlock {
       } else if (isWaiting()) {
         if (matchesAt(NEW_BLOCK, file.text, offset)) break;
         if (brackets.at(-1) !== "{" && matchesAt(NEW_BINDING, file.text, offset)) break;
-        if (doubtfulFrom !== undefined && brackets.length > NESTING_LIMIT) break;
+        if (doubtfulFrom !== undefined && brackets.length > LIMITS.nesting) break;
         doubtfulFrom ??= tokens.length;
       } else if (token.text !== "then" && token.text !== "else") break;
     }

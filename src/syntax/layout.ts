@@ -1,10 +1,12 @@
 // Turns layout into tokens. Every body is bracketed, by `begin` or `indent` and then `close`, and the lines of an
 // indented one are parted by `newline`. The grammar therefore needs no right recursion and has no dangling `else`.
+
 import { at } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
+import { beyond, LIMITS } from "../support/limits.js";
 import type { Span } from "../support/source.js";
 import { lexicalError, splitSymbols } from "./lexer.js";
-import { CLOSERS, isCloser, isOpener, NESTING_LIMIT, syntaxError, type Token, type TokenType } from "./token.js";
+import { CLOSERS, isCloser, isOpener, syntaxError, type Token, type TokenType } from "./token.js";
 
 type Context =
   | { readonly kind: "bracket"; readonly opener: Token }
@@ -84,8 +86,8 @@ class Layout {
   }
 
   private push(context: Context): void {
-    if (this.stack.push(context) <= NESTING_LIMIT) return;
-    throw new CompileError("limit", this.previous.span, `this code is nested more than ${NESTING_LIMIT} levels deep`);
+    if (this.stack.push(context) <= LIMITS.nesting) return;
+    throw new CompileError("limit", this.previous.span, beyond("nesting"));
   }
 
   private closeDownTo(depth: number): void {

@@ -1,6 +1,9 @@
 // Resolves a flat chain of operands and operators by precedence climbing.
+
 import { at } from "../support/assert.js";
-import { joinSpans } from "../support/source.js";
+import { CompileError } from "../support/diagnostic.js";
+import { beyond, LIMITS } from "../support/limits.js";
+import { joinSpans, type Span } from "../support/source.js";
 import type { Arrow, EffectRow, Expr, Pattern } from "./ast.js";
 import { leafOf, nameOf } from "./literals.js";
 import { isUpperCase, syntaxError, type Token } from "./token.js";
@@ -77,6 +80,7 @@ function combine(left: Expr, operator: Token, right: Expr, effects?: EffectRow):
 
 class Resolver {
   private position = 0;
+  private links = 0;
 
   constructor(private readonly parts: readonly Part[]) {}
 
@@ -88,6 +92,7 @@ class Resolver {
       const fixity = fixityOf(operator);
       if (fixity.level < level) break;
       if (previous !== undefined) checkAssociation(previous, operator);
+      this.link(operator.span);
       this.position++;
       const effects = this.row();
       const right = this.infix(fixity.level + (fixity.associates === "left" ? 1 : 0), operator);
@@ -95,6 +100,10 @@ class Resolver {
       previous = operator;
     }
     return left;
+  }
+
+  private link(span: Span): void {
+    if (++this.links > LIMITS.chain) throw new CompileError("limit", span, beyond("chain"));
   }
 
   private operatorAt(ahead: number): Token | undefined {
@@ -126,13 +135,18 @@ class Resolver {
 
   private application(): Expr {
     let head = this.indexing();
-    while (this.atOperand) head = applied(head, this.indexing());
+    while (this.atOperand) {
+      const arg = this.indexing();
+      this.link(arg.span);
+      head = applied(head, arg);
+    }
     return head;
   }
 
   private indexing(): Expr {
     let table = this.operand();
     for (let next = this.operatorAt(0); next?.text === "." || next?.text === "!"; next = this.operatorAt(0)) {
+      this.link(next.span);
       this.position++;
       const minus = this.operatorAt(0);
       if (minus !== undefined) throw syntaxError(minus.span, "a negated index needs parentheses");
@@ -165,6 +179,7 @@ class Resolver {
     const arrow = ARROWS.get(this.operatorAt(2)?.text ?? "");
     if (arrow === undefined || !(text === "_" || (type === "name" && !isUpperCase(text)))) return undefined;
     const pattern: Pattern = text === "_" ? { kind: "wildcard", span } : { kind: "bind", name: text, span };
+    this.link(span);
     this.position++;
     const from = this.operand();
     this.position++;

@@ -1,6 +1,7 @@
 import nearley from "nearley";
 import { assert, at } from "../support/assert.js";
 import { CompileError, diagnosticOf } from "../support/diagnostic.js";
+import { beyond, LIMITS } from "../support/limits.js";
 import type { SourceFile } from "../support/source.js";
 import type { Item, SourceBlock } from "./ast.js";
 import { codeBlockAt, textBlockAt } from "./blocks.js";
@@ -14,6 +15,10 @@ const grammar = nearley.Grammar.fromCompiled(rules);
 
 /** Never throws: a block that does not parse is `invalid`, and the others are unaffected. */
 export function parseFile(file: SourceFile): readonly SourceBlock[] {
+  if (file.text.length > LIMITS.characters) {
+    const { diagnostic } = new CompileError("limit", { file, start: 0, end: 0 }, beyond("characters"));
+    return [{ kind: "invalid", diagnostic, defines: [], span: { file, start: 0, end: file.text.length } }];
+  }
   const blocks: SourceBlock[] = [];
   for (let start = 0; start < file.text.length; ) {
     const text = textBlockAt(file.text, start);

@@ -61,9 +61,6 @@ export function isUpperCase(name: string): boolean {
   return /^[\p{Lu}\p{Lt}]/u.test(name);
 }
 
-/** How many brackets and bodies may be open at once. It bounds the work per line. */
-export const NESTING_LIMIT = 2000;
-
 export function syntaxError(span: Span, message: string, ...advice: readonly (string | Note)[]): CompileError {
   const notes = advice.map((note) => (typeof note === "string" ? { text: note } : note));
   return new CompileError("syntax", span, message, notes);

@@ -46,7 +46,7 @@ export function integerValue(term: Term, environment: Environment, store: Store)
   try {
     return integer(new Folder(environment, store).evaluate(term, undefined));
   } catch (thrown) {
-    if (thrown instanceof GaveUp || thrown instanceof RangeError) return undefined;
+    if (thrown instanceof GaveUp) return undefined;
     throw thrown;
   }
 }

@@ -4,11 +4,13 @@
 // deeply nested, becomes one of its bindings, and so does a computation that a type needs a name for. A
 // type can thus mention a name for as long as the frame lasts. To keep the order of evaluation, the
 // operands that wait for a later one are `hold`-ed, and are bound first if that one adds a binding.
+
 import type { DataDefinition, EffectRow, Pi, StructuralClass, Term, Variable } from "../core/ir.js";
 import { mapChildren, type Scoping } from "../core/traverse.js";
 import type { Span } from "../support/source.js";
 import type { Entry, Environment } from "./environment.js";
 import { Reducer } from "./reduce.js";
+import { TypeSizes } from "./size.js";
 import { type Origin, Store, type Unknown } from "./store.js";
 import { type Binding, isInert, PURE, rowTerm, TYPE, type Typed, use } from "./terms.js";
 
@@ -70,6 +72,8 @@ export class Context {
   givens: Givens;
   ambient: Ambient = { row: PURE, reason: "a top-level block is pure" };
   depth = 0;
+  /** How many expressions enclose the one being checked. */
+  nesting = 0;
 
   private frame: Frame = { bindings: [], operands: [], placed: 0 };
   private readonly locals = new Map<string, Variable | undefined>();
@@ -136,10 +140,15 @@ export class Context {
   }
 
   private place(name: string, { term, type }: Typed, span: Span): Variable {
+    this.checkSize(type, span);
     this.store.seal(term);
     const variable = this.store.declare(name, { type, span, depth: this.depth, value: term });
     this.frame.bindings.push({ variable, value: term });
     return variable;
+  }
+
+  checkSize(type: Term, span: Span): void {
+    new TypeSizes(this.store).check(type, span);
   }
 
   hold({ term, type }: Typed, span: Span): Operand {

@@ -2,6 +2,8 @@
 
 import type { Term } from "../core/ir.js";
 import { unreachable } from "../support/assert.js";
+import { CompileError } from "../support/diagnostic.js";
+import { beyond, LIMITS } from "../support/limits.js";
 import type * as ast from "../syntax/ast.js";
 import { inferApplication } from "./apply.js";
 import { inferCase, inferIf } from "./branches.js";
@@ -30,6 +32,14 @@ export function check(cx: Context, expr: ast.Expr, type: Term): Term {
 
 /** `expected` is a hint, with its head shown. A rule that has made sure of it gives back that very object. */
 export function infer(cx: Context, expr: ast.Expr, expected?: Term): Typed {
+  // The parser bounds each chain, but one may hold another in brackets.
+  if (++cx.nesting > LIMITS.chain + LIMITS.nesting) throw new CompileError("limit", expr.span, beyond("chain"));
+  const typed = inferByKind(cx, expr, expected);
+  cx.nesting--;
+  return typed;
+}
+
+function inferByKind(cx: Context, expr: ast.Expr, expected: Term | undefined): Typed {
   switch (expr.kind) {
     case "name":
     case "apply":

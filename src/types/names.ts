@@ -4,7 +4,7 @@ import { defined } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
 import type { Span } from "../support/source.js";
 import type { Context } from "./context.js";
-import { type Entry, isPrivate, libraryEntry, typedGlobal } from "./environment.js";
+import { type Entry, type Environment, isPrivate, libraryEntry, typedGlobal } from "./environment.js";
 import { laterName } from "./later-syntax.js";
 import { notes, quoted } from "./messages.js";
 import { type Typed, use } from "./terms.js";
@@ -47,7 +47,15 @@ export function lookUp(cx: Context, name: string, span: Span): Typed {
   return typedGlobal(entry.global);
 }
 
+/** Advice takes a search of every name, so a file with very many unbound ones has it only for the first. */
+const MOST_ADVISED = 200;
+const unboundCounts = new WeakMap<Environment, number>();
+
 export function unboundError(cx: Context, name: string, span: Span): CompileError {
+  const message = `${quoted(name)} is not defined`;
+  const count = unboundCounts.get(cx.environment) ?? 0;
+  if (count >= MOST_ADVISED) return new CompileError("unbound-name", span, message);
+  unboundCounts.set(cx.environment, count + 1);
   const { program, library } = cx.environment;
   const visible = [...library.keys()].filter((other) => !isPrivate(other));
   const module = cx.environment.importable.get(name);
@@ -55,7 +63,7 @@ export function unboundError(cx: Context, name: string, span: Span): CompileErro
     (module && `it comes with \`import ${module}\``) ??
     laterName(name, visible) ??
     suggestion(name, [...cx.localNames(), ...program.keys(), ...visible]);
-  return new CompileError("unbound-name", span, `${quoted(name)} is not defined`, notes(advice));
+  return new CompileError("unbound-name", span, message, notes(advice));
 }
 
 /** Proposes the first of the closest names, if any is close. */

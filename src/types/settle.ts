@@ -1,4 +1,5 @@
 // The end of a block: what inference left open is decided, by rule or by default, or reported.
+
 import type { Term } from "../core/ir.js";
 import { at } from "../support/assert.js";
 import { CompileError } from "../support/diagnostic.js";
@@ -6,6 +7,7 @@ import { argumentsOf, elementOf, inferMonoids } from "./accumulators.js";
 import type { Context } from "./context.js";
 import { settleEffects } from "./effects.js";
 import { notes, showType } from "./messages.js";
+import { TypeSizes } from "./size.js";
 import { settleStructures } from "./structural.js";
 import { type Abstractor, settleDictionaries } from "./synthesis.js";
 import { INT, numberType } from "./terms.js";
@@ -18,6 +20,8 @@ export function settle(cx: Context): void {
 
 /** After this, an unknown that is unsolved is ambiguous, unless it is generalised. */
 export function settleTypes(cx: Context): void {
+  const sizes = new TypeSizes(cx.store);
+  for (const { term, origin } of cx.store.unknowns) if (origin) sizes.check(term, origin.span);
   let waiting = cx.postponed;
   for (let before = -1; before !== waiting.length; ) {
     before = waiting.length;

@@ -11,6 +11,7 @@ import type { EffectRow, NumberType, StructuralClass, Term, Variable } from "../
 import { type FieldRow, fieldRow, flattenFields } from "../core/rows.js";
 import { forEachChild, mapChildren, type Scoping } from "../core/traverse.js";
 import { at } from "../support/assert.js";
+import { LIMITS, LimitExceeded } from "../support/limits.js";
 import type { Span } from "../support/source.js";
 import { isFloat, rowTerm } from "./terms.js";
 
@@ -64,6 +65,7 @@ export class Store {
   readonly unknowns: Unknown[] = [];
   /** The type variables that a constraint confines to floats. */
   readonly floats = new Set<Variable>();
+  private steps = 0;
 
   get now(): number {
     return this.variables.size;
@@ -98,8 +100,9 @@ export class Store {
     return resolved.kind === "numberType" ? familyOf(resolved.name) : this.unsolved(resolved)?.family;
   }
 
-  /** Looks through solved unknowns at the head of `term`. */
+  /** Looks through solved unknowns at the head of `term`. Every walk over a type comes here, so this counts them. */
   resolve(term: Term): Term {
+    if (++this.steps > LIMITS.inferenceSteps) throw new LimitExceeded("inferenceSteps");
     let found = term;
     while (found.kind === "unknown") {
       const next = this.solutionOf(at(this.unknowns, found.id));

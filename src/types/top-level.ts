@@ -128,6 +128,7 @@ function checkLet(cx: Context, item: ast.Let): CheckedItem {
 /** The bindings that a type mentions must outlive the block, so they and those before them become globals. */
 function define(cx: Context, name: ast.Name, { result, bindings }: Framed, attribute?: ast.Attribute): CheckedItem {
   const denoted = cx.isType(result.type) ? cx.reducer.normalise(result.term) : undefined;
+  for (const type of [result.type, denoted]) if (type) cx.checkSize(type, name.span);
   const needed = [result.type, denoted].flatMap((type) => (type ? [...freeVariables(cx.store.expand(type))] : []));
   const count = bindings.findLastIndex(({ variable }) => needed.includes(variable)) + 1;
   const globals = new Globals(cx);
@@ -177,6 +178,7 @@ class Globals {
 }
 
 function commit(cx: Context, entries: readonly Entry[]): CheckedItem {
+  for (const { global } of entries) cx.checkSize(global.type, global.span);
   for (const entry of entries) if (entry.global.name) cx.topLevel.set(entry.global.name, entry);
   return { declarations: entries.map(({ global }) => ({ kind: "define", global })) };
 }
@@ -202,6 +204,7 @@ function checkOutput(cx: Context, { command, value }: ast.Item & { kind: "comman
       ? applyAll(library("showHtml_"), [term], span)
       : { kind: "primitive", op: "print", args: [type, term], span };
   const framed = settled(cx, () => inferOrCheck(cx, value, expected));
+  cx.checkSize(framed.result.type, span);
   if (!timed)
     return { declarations: [{ kind: "print", body: cx.store.expand(block(framed.bindings, output(framed.result))) }] };
   const { declarations } = define(cx, { text: "", span }, framed);
@@ -213,6 +216,7 @@ function checkOutput(cx: Context, { command, value }: ast.Item & { kind: "comman
 /** A lone name keeps its implicit parameters. */
 function checkTypeQuery(cx: Context, expr: ast.Expr): CheckedItem {
   const { type } = expr.kind === "name" ? lookUp(cx, expr.name, expr.span) : settled(cx, () => infer(cx, expr)).result;
+  cx.checkSize(type, expr.span);
   const naming = (term: Term): string | undefined => (term.kind === "variable" ? spelling(cx, term) : undefined);
   return { declarations: [], output: layOutType(cx.store.expand(type), naming) };
 }
