@@ -108,7 +108,8 @@ function tryFuse(
   if (borrowed.some((ref) => [...between, consumer].some((binding) => changes(binding, ref)))) return undefined;
   const [before, after]: [Binding[], Binding[]] = [[], []];
   for (const binding of between) {
-    const waits = dependsOn(binding, producer) || after.some((other) => dependsOn(binding, other));
+    // What a binding depends on is most often just before it.
+    const waits = dependsOn(binding, producer) || after.findLastIndex((other) => dependsOn(binding, other)) >= 0;
     (waits ? after : before).push(binding);
   }
   // A check may be what makes the consumer's accesses valid, so it cannot be overtaken.
