@@ -1,9 +1,11 @@
 // Source text to C files and diagnostics, with no input or output of its own.
+
 import path from "node:path";
 import { type BackendOptions, type Generated, generate } from "./backend.js";
 import { chooseExports } from "./exports/choose.js";
 import type { ExportOptions } from "./exports/options.js";
 import { type CheckOptions, checkSource, errorsOf, programOf } from "./frontend.js";
+import { type ForeignCall, foreignCalls, withoutUnlinked } from "./run/foreign.js";
 import { type Diagnostic, diagnosticOf } from "./support/diagnostic.js";
 import type { SourceFile } from "./support/source.js";
 import type { Target } from "./support/target.js";
@@ -11,7 +13,10 @@ import type { CheckedBlock } from "./types/check.js";
 
 export type CompileOptions = CheckOptions &
   ExportOptions &
-  Partial<Pick<BackendOptions, "purpose" | "target" | "fortran" | "lineDirectives" | "dump" | "threadThreshold">>;
+  Partial<Pick<BackendOptions, "purpose" | "target" | "fortran" | "lineDirectives" | "dump" | "threadThreshold">> & {
+    /** The C functions that the linker is known to lack. */
+    readonly unlinked?: readonly string[];
+  };
 
 export type Compilation = {
   readonly source: SourceFile;
@@ -25,6 +30,8 @@ export type Compilation = {
   readonly fault?: Diagnostic;
   /** Every error worth reporting, `fault` included. */
   readonly diagnostics: readonly Diagnostic[];
+  /** The calls of `%ffi`, if the purpose is `run`. */
+  readonly foreign: readonly ForeignCall[];
   /** How long it took. */
   readonly seconds: number;
 };
@@ -39,7 +46,7 @@ export function compileSource(source: SourceFile, options: CompileOptions = {}):
 function translate(source: SourceFile, options: CompileOptions): Omit<Compilation, "seconds"> {
   const { purpose = "library", target = "c" } = options;
   const stem = path.parse(source.name).name;
-  const checked = checkSource(source, options);
+  const checked = withoutUnlinked(checkSource(source, options), options.unlinked ?? []);
   try {
     const chosen = chooseExports(source, stem, checked, options);
     const generated = generate(programOf(chosen), { ...options, source, stem, purpose, target });
@@ -47,7 +54,8 @@ function translate(source: SourceFile, options: CompileOptions): Omit<Compilatio
       const diagnostic = block.unit && generated.failures.get(block.unit);
       return diagnostic === undefined ? block : { ...block, diagnostic };
     });
-    return { source, stem, target, blocks, generated, diagnostics: errorsOf(blocks) };
+    const foreign = purpose === "run" ? foreignCalls(blocks) : [];
+    return { source, stem, target, blocks, generated, foreign, diagnostics: errorsOf(blocks) };
   } catch (thrown) {
     const fault = diagnosticOf(thrown, { file: source, start: 0, end: 0 });
     return {
@@ -56,6 +64,7 @@ function translate(source: SourceFile, options: CompileOptions): Omit<Compilatio
       target,
       blocks: checked,
       generated: NOTHING,
+      foreign: [],
       fault,
       diagnostics: [...errorsOf(checked), fault],
     };

@@ -1,12 +1,12 @@
 // The package's API.
 import type { OutputFile } from "./backend.js";
-import { compileSource } from "./compile.js";
 import { type ExportOptions, faultIn } from "./exports/options.js";
 import type { ErrorCode } from "./support/diagnostic.js";
 import { decodeText } from "./support/encoding.js";
 import { renderDiagnostic } from "./support/render.js";
 import { positionOf } from "./support/source.js";
 import { TARGETS, type Target } from "./support/target.js";
+import { compileTask } from "./tasks/compile.js";
 
 export type { ErrorCode, OutputFile, Target };
 
@@ -54,7 +54,7 @@ export function compile(
   if (fault !== undefined) throw new RangeError(fault);
   const options = { float, target, exports, prefix, fortran, lineDirectives };
   const { text } = decodeText(typeof source === "string" ? Buffer.from(source) : source);
-  const { generated, diagnostics } = compileSource({ name: fileName, text, library: false }, options);
+  const { generated, diagnostics } = compileTask({ name: fileName, text, library: false }, options);
   const errors = diagnostics.map(
     (diagnostic): Problem => ({
       code: diagnostic.code,

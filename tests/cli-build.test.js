@@ -42,6 +42,27 @@ test("--check names each file that is missing, stale or left over, and writes no
   assert.equal(p.list("."), ["a.dx", "out", "tmp"]);
 });
 
+test("--check names the runtime headers that no module needs, and nothing removes them", () => {
+  const [plain, waves] = ["x", "for i. sin x.i"].map((body) => `def f (x:n=>Float) : n=>Float = ${body}\n`);
+  const p = project({ "a.dx": waves, "b.dx": waves, "out/dex2c_mine.h": "/* Mine. */\n" });
+  const unusedAfter = (module, source) => {
+    p.write(module, source);
+    assert.is(p.dex2c([module, "-o", "out"]).status, 0);
+    const { status, stderr } = p.dex2c([module, "-o", "out", "--check"]);
+    assert.is(status, 0);
+    return stderr.match(/(?<=^note: nothing in the folder needs out\/)\S+\.h/gm) ?? [];
+  };
+  assert.equal(unusedAfter("a.dx", waves), []);
+  assert.equal(unusedAfter("b.dx", waves), []);
+  assert.equal(unusedAfter("a.dx", plain), []);
+  const unused = unusedAfter("b.dx", plain);
+  assert.ok(unused.includes("dex2c_trig.h") && unused.includes("dex2c_float.h"), unused.join());
+  assert.not.ok(unused.includes("dex2c_core.h") || unused.includes("dex2c_mine.h"), unused.join());
+  assert.ok(p.list("out").includes("dex2c_trig.h"));
+  p.write("out/host.c", unused.map((name) => `#include "${name}"\n`).join(""));
+  assert.equal(unusedAfter("b.dx", plain), []);
+});
+
 test("exports and prefix choose the names", () => {
   const written = `${THREE}:export add_up total\n:export scale scale\n`;
   for (const [source, options, names] of [

@@ -75,6 +75,25 @@ test("%ffi reaches a file in CFLAGS, and one that is missing is the program's er
   assert.match(stderr, /^error\[unbound-name\]: the linker finds no C function `triple`\n +--> a.dx:1:16/);
 });
 
+test("a transcript goes on past the blocks that need a C function which the linker lacks", () => {
+  const blocks = [
+    [":p 1", "1"],
+    [":p unsafeIO do %ffi triple Int 14", "error[unbound-name]: the linker finds no C function `triple`"],
+    ["def half (x:Int) : Int = unsafeIO do %ffi halve Int x"],
+    ["y = half 4", "error[unbound-name]: the linker finds no C function `halve`"],
+    [":p y + 1", "error[unbound-name]: the linker finds no C function `halve`"],
+    [":p unsafeIO do %ffi abs Int (-2)", "2"],
+  ];
+  const p = project({ "a.dx": blocks.map(([code]) => `${code}\n`).join("") });
+  const { status, stdout, stderr } = p.dex2c(["run", "--transcript", "a.dx"]);
+  assert.equal([status, stderr], [1, ""]);
+  assert.equal(
+    stdout.match(/^(?!> {2}).+/gm),
+    blocks.flatMap(([code, result]) => (result ? [code, `> ${result}`] : [code])),
+  );
+  assert.equal(stdout.match(/(?<=--> a\.dx:)\d+:\d+/g), ["2:16", "4:1", "3:38", "5:1", "3:38"]);
+});
+
 test("a C function that ends the program is not our bug", () => {
   const { stderr } = project({ "a.dx": ":p unsafeIO do %ffi exit Unit 3\n" }).dex2c(["run", "a.dx"]);
   assert.match(

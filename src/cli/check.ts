@@ -1,8 +1,8 @@
-import { checkSource, errorsOf } from "../frontend.js";
+import { checkTask } from "../tasks/check.js";
 import type { CheckCall } from "./arguments.js";
 import { readInput } from "./input.js";
 import { forEachFile, report, type Status } from "./report.js";
 
 export function checkFiles({ files, float }: CheckCall): Promise<Status> {
-  return forEachFile(files, (file) => report(errorsOf(checkSource(readInput(file).source, { float }))));
+  return forEachFile(files, (file) => report(checkTask(readInput(file).source, float).diagnostics));
 }

@@ -1,6 +1,4 @@
 import { renderReports } from "../explain/report.js";
-import type { Diagnostic } from "../support/diagnostic.js";
-import type { SourceFile } from "../support/source.js";
 import type { CompileCall } from "./arguments.js";
 import { readInput } from "./input.js";
 import { applyChanges, type Change, changesFor } from "./output.js";
@@ -8,19 +6,6 @@ import { report, Status } from "./report.js";
 
 function print(text: string): void {
   process.stdout.write(text === "" || text.endsWith("\n") ? text : `${text}\n`);
-}
-
-async function emitSyntax(source: SourceFile): Promise<readonly Diagnostic[]> {
-  const blocks = (await import("../syntax/parse.js")).parseFile(source);
-  print((await import("../syntax/print.js")).printSyntax(blocks));
-  return blocks.flatMap((block) => (block.kind === "invalid" ? block.diagnostic : []));
-}
-
-async function emitCore(source: SourceFile, float: 32 | 64): Promise<readonly Diagnostic[]> {
-  const { checkSource, errorsOf, programOf } = await import("../frontend.js");
-  const blocks = checkSource(source, { float });
-  print((await import("../core/print.js")).printProgram(programOf(blocks)));
-  return errorsOf(blocks);
 }
 
 function reportStale(changes: readonly Change[]): Status {
@@ -38,19 +23,26 @@ export async function compileFile(call: CompileCall): Promise<Status> {
   const { source } = readInput(file);
   const isEarly = emit === "syntax" || emit === "core";
   if (isEarly) {
-    const diagnostics = await (emit === "syntax" ? emitSyntax(source) : emitCore(source, float));
+    const { diagnostics, dump } = (await import("../tasks/check.js")).checkTask(source, float, emit);
+    print(dump);
     if (output === undefined && !explain) return report(diagnostics);
   }
 
-  const { compileSource } = await import("../compile.js");
-  const dump = emit === undefined || isEarly ? undefined : { stage: emit, write: print };
-  const options = { float, target, dump, exports, prefix, fortran, lineDirectives };
-  const { stem, generated, diagnostics } = compileSource(source, options);
+  const { compileTask } = await import("../tasks/compile.js");
+  const options = { float, target, stage: isEarly ? undefined : emit, exports, prefix, fortran, lineDirectives };
+  const { stem, generated, diagnostics, dumps } = compileTask(source, options);
+  for (const dump of dumps) print(dump);
   if (explain && diagnostics.length === 0) print(renderReports(generated.loops));
   if (diagnostics.length > 0 || output === undefined) return report(diagnostics);
 
   const changes = changesFor(output, stem, target, generated.files);
-  if (check) return reportStale(changes);
+  if (check) {
+    const removed = changes.flatMap((change) => (change.bytes ? [] : change.file));
+    for (const header of (await import("./unused-headers.js")).unusedHeaders(output, generated.files, removed)) {
+      process.stderr.write(`note: nothing in the folder needs ${header}, so you may remove it\n`);
+    }
+    return reportStale(changes);
+  }
   if (depfile === undefined) applyChanges(changes);
   else (await import("./depfile.js")).applyWithDepfile(changes, { depfile, source, output, stem, target, fortran });
   for (const { name, reason } of generated.skipped) process.stderr.write(`${file}: skipped \`${name}\`: ${reason}\n`);

@@ -1,7 +1,7 @@
-import { compileSource } from "../compile.js";
 import { errorsOf } from "../frontend.js";
-import { buildAndRun } from "../run/run.js";
+import { buildAndRun, type Run } from "../run/run.js";
 import { transcriptOf } from "../run/transcript.js";
+import { type Compiled, compileTask } from "../tasks/compile.js";
 import type { RunCall } from "./arguments.js";
 import { Busy } from "./busy.js";
 import { readInput } from "./input.js";
@@ -13,13 +13,22 @@ export async function runFile({ file, html, transcript, float, target, emulate }
   if (html !== undefined) checkPagePath(html);
   const goesOn = transcript || html !== undefined;
   const busy = new Busy();
-  const compilation = await busy.during("compiling", () => compileSource(source, { float, target, purpose: "run" }));
+  const compile = (unlinked: readonly string[]): Promise<Compiled> =>
+    busy.during("compiling", () => compileTask(source, { float, target, purpose: "run", unlinked }));
+  const compilation = await compile([]);
   if (!goesOn && compilation.diagnostics.length > 0) return report(compilation.diagnostics);
 
   const stream = goesOn ? undefined : (bytes: Uint8Array): void => busy.print(bytes);
-  const { results, fault, stderr } = await busy.during("building and running", () =>
-    buildAndRun(compilation, { stream, emulate }),
-  );
+  const execute = (compiled: Compiled): Promise<Run> =>
+    busy.during("building and running", () => buildAndRun(compiled, { stream, emulate }));
+  let run = await execute(compilation);
+  // Nothing has run if the linker failed. It may not name all that it lacks at once.
+  const unlinked: string[] = [];
+  while (goesOn && run.unlinked?.some((name) => !unlinked.includes(name))) {
+    unlinked.push(...run.unlinked);
+    run = await execute(await compile(unlinked));
+  }
+  const { results, fault, stderr } = run;
   if (html !== undefined) await writePage(html, source, { results, fault, stderr });
   if (transcript) process.stdout.write(transcriptOf(source, results));
   if (stderr !== "") process.stderr.write(`${stderr}\n`);

@@ -1,4 +1,3 @@
-import { compileSource } from "../compile.js";
 import { matchesRecorded } from "../run/compare.js";
 import { buildAndRun } from "../run/run.js";
 import { type Entry, entriesOf, recordedText, recordingEdits, resultText } from "../run/transcript.js";
@@ -6,6 +5,7 @@ import type { Diagnostic } from "../support/diagnostic.js";
 import { headline } from "../support/render.js";
 import { SetupError } from "../support/setup-error.js";
 import { lineText, positionOf } from "../support/source.js";
+import { compileTask } from "../tasks/compile.js";
 import type { TestCall } from "./arguments.js";
 import { type Input, readInput } from "./input.js";
 import { replaceFiles } from "./output.js";
@@ -17,7 +17,7 @@ export function testFiles(call: TestCall): Promise<Status> {
 
 async function testFile(file: string, { update, float, target, emulate }: TestCall): Promise<Status> {
   const input = readInput(file);
-  const { results, fault, stderr } = await buildAndRun(compileSource(input.source, { float, target, purpose: "run" }), {
+  const { results, fault, stderr } = await buildAndRun(compileTask(input.source, { float, target, purpose: "run" }), {
     emulate,
   });
   if (stderr !== "") process.stderr.write(`${stderr}\n`);

@@ -1,18 +1,17 @@
 // Builds and runs a compiled file, and gives each source block its result.
-import type { Compilation } from "../compile.js";
-import type { Unit } from "../core/ir.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { decodeBytes } from "../support/encoding.js";
 import { SetupError } from "../support/setup-error.js";
 import type { Span } from "../support/source.js";
 import { EXTENSIONS } from "../support/target.js";
-import type { SourceBlock } from "../syntax/ast.js";
-import { blameForeign, missingFunction, runtimeFailure } from "./failures.js";
+import type { BlockOutline, Compiled, UnitOutline } from "../tasks/compile.js";
+import { blameForeign, runtimeFailure, unlinkedCalls } from "./failures.js";
+import { unlinkedError } from "./foreign.js";
 import { type Exit, runSteps } from "./process.js";
 import { type BuildOptions, RejectedCode, withExecutable } from "./toolchain.js";
 
 export type BlockResult = {
-  readonly block: SourceBlock;
+  readonly block: BlockOutline;
   /** What it printed, before any error. */
   readonly output: string;
   /** What `:html` gave. */
@@ -26,6 +25,8 @@ export type Run = {
   readonly results: readonly BlockResult[];
   /** A failure that belongs to no block. The results are then incomplete. */
   readonly fault?: Diagnostic;
+  /** The C functions that the linker lacks, if that is the fault. */
+  readonly unlinked?: readonly string[];
   readonly stderr: string;
 };
 
@@ -45,13 +46,13 @@ const QUOTED_LINES = 40;
 const NO_GPU = 2;
 
 /** The compilation's purpose must be `run`. Throws a `SetupError` if there is no working compiler, or no GPU. */
-export function buildAndRun(compilation: Compilation, options: BuildOptions & RunOptions = {}): Promise<Run> {
+export function buildAndRun(compilation: Compiled, options: BuildOptions & RunOptions = {}): Promise<Run> {
   return withProgram(compilation, options, (run) => run(options));
 }
 
 /** Builds once, for any number of runs. */
 export async function withProgram<T>(
-  compilation: Compilation,
+  compilation: Compiled,
   options: BuildOptions,
   use: (run: Runner) => Promise<T>,
 ): Promise<T> {
@@ -68,8 +69,11 @@ export async function withProgram<T>(
     );
   } catch (thrown) {
     if (!(thrown instanceof RejectedCode)) throw thrown;
-    const missing = missingFunction(compilation.blocks, thrown.message);
-    if (missing) return use(runnerOf(undefined, missing));
+    const missing = unlinkedCalls(compilation.foreign, thrown.message);
+    if (missing[0]) {
+      const run = runnerOf(undefined, unlinkedError(missing[0]));
+      return use(async (runOptions) => ({ ...(await run(runOptions)), unlinked: missing.map(({ name }) => name) }));
+    }
     const span = { file: source, start: 0, end: 0 };
     return use(
       runnerOf(
@@ -80,7 +84,7 @@ export async function withProgram<T>(
   }
 }
 
-async function execute(compilation: Compilation, executable: string | undefined, options: RunOptions): Promise<Run> {
+async function execute(compilation: Compiled, executable: string | undefined, options: RunOptions): Promise<Run> {
   const { blocks, generated, source, fault } = compilation;
   const { steps, errors } = generated;
   const { stream } = options;
@@ -90,10 +94,10 @@ async function execute(compilation: Compilation, executable: string | undefined,
     ...(stream && { DEX2C_STOP_AT_FAILURE: "1" }),
   };
   const notes = new Map<string, string>();
-  const noteOf = (kind: string, unit: Unit | undefined): string | undefined =>
+  const noteOf = (kind: string, unit: UnitOutline | undefined): string | undefined =>
     unit && notes.get(`${kind} ${unit.span.start}`);
-  const outputs = new Map<Unit, string>();
-  const failures = new Map<Unit, Diagnostic>();
+  const outputs = new Map<UnitOutline, string>();
+  const failures = new Map<UnitOutline, Diagnostic>();
   let finished = 0;
 
   // The types that `:t` gives come from the compiler, and go between the program's own lines.
@@ -140,7 +144,8 @@ async function execute(compilation: Compilation, executable: string | undefined,
   const hasEnded = exit.signal !== undefined || exit.status !== undefined;
   const [interrupted, ...unreached] = hasEnded ? steps.slice(finished) : [];
   const isUnexplained = exit.signal !== undefined || (hasEnded && exit.status !== 0 && failures.size === 0);
-  if (interrupted !== undefined) failures.set(interrupted, blameForeign(blocks, abnormalEnd(interrupted.span, exit)));
+  if (interrupted !== undefined)
+    failures.set(interrupted, blameForeign(compilation.foreign, abnormalEnd(interrupted.span, exit)));
   const late =
     interrupted === undefined && isUnexplained ? abnormalEnd({ file: source, start: 0, end: 0 }, exit) : undefined;
 
