@@ -12,7 +12,7 @@ export class Block {
   lines = [];
 
   static outermost(dice) {
-    const counts = { names: 0, expressions: 0 };
+    const counts = { names: 0, expressions: 0, work: 0, deferred: 0 };
     return new Block({ dice, counts, variables: [], references: [], sets: SMALL_SETS, iterations: 1, mayFail: true });
   }
 
@@ -26,6 +26,24 @@ export class Block {
   /** Counts an expression, and tells whether it may have others inside it. */
   spend() {
     return this.counts.expressions++ < MOST_EXPRESSIONS;
+  }
+
+  /** Adds to the estimate of the interpreter's work, for something done each time that the block runs. */
+  charge(work) {
+    this.counts.work += this.iterations * work;
+  }
+
+  /** Builds the body of a function, whose work is charged again at each call of any function. */
+  deferring(build) {
+    const { counts } = this;
+    const before = counts.work;
+    const built = build();
+    counts.deferred = Math.max(counts.deferred, (counts.work - before) / this.iterations);
+    return built;
+  }
+
+  chargeCall() {
+    this.charge(this.counts.deferred);
   }
 
   fresh(prefix) {

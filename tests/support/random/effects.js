@@ -1,7 +1,7 @@
 // Generates handlers, and the statements and reads that use their references.
 import { indented } from "./block.js";
 import { dataType, ending, expression, someIndex } from "./expressions.js";
-import { BOOL, INT, list, pair, table } from "./types.js";
+import { BOOL, cellsOf, INT, list, pair, table } from "./types.js";
 
 const MONOIDS = [
   { text: "(AddMonoid Int)", type: INT },
@@ -35,6 +35,7 @@ export function accumulated(block, type, fuel) {
   const yields = fitting.length > 0 && dice.chance(0.8);
   const monoid = dice.pick(yields ? fitting : MONOIDS);
   const content = yields ? type : dice.pick([monoid.type, table(dice.recent(block.sets), monoid.type)]);
+  block.charge(cellsOf(content));
   const [body, binder] = handlerBody(block, { effect: "Accum", type: content, grows: monoid.grows }, fuel);
   if (yields) return block.bind(type, `yieldAccum ${monoid.text} \\${binder}.`, body.finish("()"));
   const both = block.bind(pair(type, content), `runAccum ${monoid.text} \\${binder}.`, ending(body, type, fuel));

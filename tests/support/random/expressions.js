@@ -1,13 +1,17 @@
 // Generates an expression of a given type. Each function may add statements to the block, and returns an atom.
 // `fuel` bounds the nesting. All numbers are integers, so that results are exact in any order of summation.
+
 import { indented } from "./block.js";
 import { accumulated, read, stateful, statements } from "./effects.js";
-import { BOOL, closure, either, INT, index, indexSet, isData, list, maybe, someType, table } from "./types.js";
+import { contraction, crossedByThrow, replacedState } from "./kernels.js";
+import { rangedReads } from "./ranges.js";
+import { BOOL, cellsOf, closure, either, INT, index, indexSet, isData, list, maybe, someType, table } from "./types.js";
 
 const INTEGERS = ["0", "1", "2", "3", "7", "(-1)", "(-5)", "Zero", "One", "Four", "2147483647", "(-2147483648)"];
 
 export function expression(block, type, fuel) {
   const affordable = block.spend();
+  block.charge(cellsOf(type));
   if (!affordable || fuel <= 0) {
     return (affordable && block.dice.chance(0.4) ? undefined : existing(block, type)) ?? introduce(block, type, 0);
   }
@@ -86,6 +90,7 @@ function partOf(block, text, type, wanted) {
   }
   // A function may fail when it is called.
   if (type.kind === "closure" && !block.mayFail) return undefined;
+  if (type.kind === "closure") block.chargeCall();
   const argument = type.kind === "table" ? someIndex(block, type.set, 0) : block.dice.pick(INTEGERS);
   return argument && partOf(block, `(${text}${type.kind === "table" ? "." : " "}${argument})`, type.element, wanted);
 }
@@ -112,7 +117,11 @@ function introduce(block, type, fuel) {
       return someTable(block, type, fuel);
     case "closure": {
       const body = block.nested({ references: [] });
-      return block.bind(type, `\\${body.declare("a", INT)}.`, ending(body, type.element, fuel));
+      return block.bind(
+        type,
+        `\\${body.declare("a", INT)}.`,
+        block.deferring(() => ending(body, type.element, fuel)),
+      );
     }
     default:
       throw new Error(`no way to make a ${type.kind}`);
@@ -133,8 +142,15 @@ function integer(block, fuel) {
     [8 * nests, () => `(${dice.pick(["sum", "digest"])} ${expression(block, table(block.loopSet(), INT), fuel)})`],
     [2 * nests, () => triangle(block, fuel)],
     [3 * nests, () => `(fingerprint ${expression(block, dataType(block), fuel)})`],
-    [compound.length > 0 ? 4 : 0, () => `(fingerprint ${dice.recent(compound).name})`],
+    [compound.length > 0 ? 4 : 0, () => fingerprintOf(block, dice.recent(compound))],
+    [2 * nests, () => rangedReads(block, block.mayFail && dice.chance(0.2))],
+    [nests, () => dice.pick([contraction, crossedByThrow, replacedState])(block)],
   ])();
+}
+
+function fingerprintOf(block, { name, type }) {
+  block.charge(cellsOf(type));
+  return `(fingerprint ${name})`;
 }
 
 /** Builds a table whose rows differ in length, and reads all of it back. */
@@ -247,7 +263,9 @@ function afterStatements(block, type, fuel) {
 
 function called(block, type, fuel) {
   if (!block.mayFail) return undefined;
-  return `(${expression(block, closure(type), fuel)} ${expression(block, INT, fuel - 1)})`;
+  const call = `(${expression(block, closure(type), fuel)} ${expression(block, INT, fuel - 1)})`;
+  block.chargeCall();
+  return call;
 }
 
 function indexed(block, type, fuel) {

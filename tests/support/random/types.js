@@ -51,6 +51,12 @@ export function someType(dice, sets, depth, { closures = true } = {}) {
   ])();
 }
 
+/** How many scalars a value of the type may hold. */
+export function cellsOf(type) {
+  const parts = [type.left, type.right, type.element].reduce((total, part) => total + (part ? cellsOf(part) : 0), 0);
+  return Math.max(1, parts * (type.kind === "table" ? type.set.most : type.kind === "list" ? 8 : 1));
+}
+
 /** Whether it is a type that `someType` gives when it leaves closures out. */
 export function isData(type) {
   if (type.kind === "closure" || type.kind === "index") return false;
