@@ -1,6 +1,6 @@
 // Builds the projects under examples/ as their users would, and installs the package outside the checkout.
 import fs from "node:fs";
-import { fileURLToPath } from "node:url";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
 import { CLI, project } from "./cli-support.js";
@@ -112,9 +112,28 @@ async function installed() {
   assert.match(p.read("node_modules/dex2c/cmake/Dex2c.cmake"), "function(dex2c_add_library");
 }
 
+/** npm clones the repository, installs its development packages and runs `prepare`. */
+async function installedFromGit() {
+  const p = project({ "package.json": '{ "private": true }', "a.dx": ":p sum [1.0, 2.0]\n" });
+  const isWanted = (file) => !/^(\.git|node_modules|dist)$/.test(file.slice(ROOT.length));
+  fs.cpSync(ROOT, p.at("repository"), { recursive: true, filter: isWanted });
+  // The user's own settings might sign the commit, and a hook's variables would point at the checkout.
+  const unset = Object.keys(process.env).flatMap((name) => (name.startsWith("GIT_") ? [[name, undefined]] : []));
+  const env = { ...Object.fromEntries(unset), GIT_CONFIG_GLOBAL: "/dev/null" };
+  const git = ["git", "-C", "repository", "-c", "user.name=dex2c", "-c", "user.email="];
+  for (const args of [["init"], ["add", "."], ["commit", "-m", "Add everything"]])
+    await succeed(p, [...git, ...args], env);
+  const url = `git+${pathToFileURL(p.at("repository"))}`;
+  const quiet = { npm_config_audit: "false", npm_config_fund: "false", npm_config_prefer_offline: "true" };
+  await succeed(p, ["npm", "install", url], { ...env, ...quiet });
+  fs.rmSync(p.at("repository"), { recursive: true });
+  assert.is(await succeed(p, ["node_modules/.bin/dex2c", "run", "a.dx"]), "3.\n");
+}
+
 const test = suite("integration");
 concurrentTests(test, [
   ...needing(["npm"], "the package works when installed from npm pack", installed),
+  ...needing(["npm", "git"], "the package works when installed from a git URL", installedFromGit),
   ...needing(["make"], "examples/make", withMake),
   ...needing(["cmake", "ninja"], "examples/cmake", withCMake),
   ...needing(["cmake", "make", "gfortran"], "examples/fortran", withFortran),
