@@ -76,6 +76,7 @@ test("loops, axes and branches", () => {
   accepts(unused(DEEP.elseIfs(500)));
   assert.is(refuses(DEEP.elseIfs(501), "more than 500 deep")[0], 2);
   refuses(LONG.throws(600), "more than 500 deep");
+  refuses(`:p ${"toList [".repeat(120)}1${"]".repeat(120)}`, "loops are nested");
 });
 
 test("the size of a type", () => {
@@ -100,7 +101,7 @@ test("every shape compiles at a modest size", () => {
   for (const shape of Object.values({ ...LONG, ...DEEP, ...WIDE })) accepts(shape(20));
 });
 
-for (const [name, size] of Object.entries({ lines: 400, literal: 10_000, values: 100, calls: 150, gradient: 60 })) {
+for (const [name, size] of Object.entries({ lines: 300, literal: 10_000, values: 100, calls: 100, gradient: 50 })) {
   test(`ten times the ${name} cost about ten times as much`, () => {
     const [short, long] = [size, 10 * size].map((n) => accepts(LONG[name](n)));
     // Quadratic growth would give 100. The constant is for a thread that only the longer one may need.

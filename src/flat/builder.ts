@@ -70,14 +70,14 @@ export class Builder {
   /** A scope inside the current one, in which `bound` are defined. */
   open(bound: readonly Var[] = [], size?: Atom): Scope {
     const parent = this.current;
+    // For the loops that a type asks for, as in printing. The program's own are counted exactly, and passes add some.
+    if (size && loopDepth(parent) > 2 * LIMITS.loopDepth) throw new LimitExceeded("loopDepth");
     const scope = { parent, depth: parent.depth + 1, bindings: [], computed: new Map(), truths: new Map(), size };
     for (const local of bound) this.homes.set(local, scope);
     return scope;
   }
 
   openLoop(size: Atom, name: Hint = hint()): { readonly scope: Scope; readonly index: Var } {
-    // For the loops that a type asks for, as in printing. The program's own are counted exactly, and passes add some.
-    if (loopDepth(this.current) > 2 * LIMITS.loopDepth) throw new LimitExceeded("loopDepth");
     const range = intersect({ low: 0n, high: rangeOf(size).high - 1n }, SIZE_RANGE);
     const index = { ...variable(scalarType("index"), name, range), below: size };
     return { scope: this.open([index], size), index };
