@@ -47,7 +47,7 @@ class Arithmetic {
       [3, () => `(${part()} ${dice.pick(["+", "-"])} ${part()})`],
       [2, () => `(${constant()} * ${part()})`],
       [1, () => `(${this.size} - 1 - ${part()})`],
-      [1, () => `(${dice.pick(["abs ", "-"])}${part()})`],
+      [1, () => `(${dice.pick(["abs ", "0 - "])}${part()})`],
       [3, () => `(${dice.pick(["min", "max"])} ${part()} ${part()})`],
       [1, () => `(clip (${part()}, ${part()}) ${part()})`],
       [3, () => `(${dice.pick(["mod", "rem", "idiv"])} ${part()} ${divisor()})`],
