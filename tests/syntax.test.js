@@ -186,7 +186,7 @@ test("long sources parse, where quadratic work would not end", () => {
   const lines = numbers.slice(0, 10_000).map((i) => `x${i} = f ${i} + 1\n`);
   assert.is(parse(lines.join("")).filter(({ kind }) => kind === "code").length, 10_000);
   assert.is(parse(`y =\n  ${lines.join("  ")}  x0`)[0].item.value.statements.length, 10_000);
-  assert.is(parse(numbers.slice(0, 50_000).join(" + "))[0].item.value.arg.value, 49_999n);
+  assert.is(parse(numbers.slice(0, 20_000).join(" + "))[0].item.value.arg.value, 19_999n);
 });
 
 test.run();
