@@ -33,6 +33,7 @@ for (const index of [
   "mod (ordinal i) k",
   "min (size n - 1) (ordinal i + k)",
   "if k >= 0 then min (size n - 1) (ordinal i + k) else 0",
+  "1",
   "max 1 (ordinal i)",
   "idiv (ordinal i) k",
 ]) {
