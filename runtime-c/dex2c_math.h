@@ -4,7 +4,6 @@
 #define DEX2C_MATH_H
 
 #include "dex2c_float.h"
-#include "dex2c_trig.h"
 
 /* Only errno keeps the square root from being a vector instruction. This gives it up, in the including file alone. */
 #ifdef __GNUC__

@@ -124,6 +124,21 @@ test("a `while` leaves before the rest of its body, whose scratch is then alloca
   assert.ok(isOutsideLoops(code, "dex_alloc"));
 });
 
+test("scratch that a `while` may never need is not allocated before it", () => {
+  const code = compiled(`def f (m:Int) (limit:Float) : Float = yieldState 0.0 \\r. while do
+  v = get r
+  going = v < limit
+  if going then
+    t = for i:(Fin m) j:(Fin m). sin (v + IToF (ordinal i * ordinal j))
+    r := v + 1.0 + sum for i. sum for j. t.i.j * t.j.i
+  going`);
+  assert.match(code, /break;[\s\S]*\*t = \(float \*\)dex_alloc/);
+});
+
+test("no variable is assigned to itself", () => {
+  assert.not.match(compiled("def f (x:Float) (k:Int) : Float = grad (\\y. applyN k y \\a. a + y) x"), /\b(\w+) = \1;/);
+});
+
 test("the gradient of logsumexp has no tape for its maximum", () => {
   const code = compiled("def f (x:n=>Float) : n=>Float = grad logsumexp x");
   assert.not.match(code, /dex_alloc|--\)/);

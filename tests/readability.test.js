@@ -68,6 +68,14 @@ test("the fields of a record name its parameters and results", () => {
   assert.match(header, /result_low +field low of the result\n.*result_2 +component 2, in field span, of the result/);
 });
 
+test("a pattern in the body does not rename a record's parameters", () => {
+  const source =
+    "def f (p:{at:Float & speed:Float}) : ({a:Float & b:Float}) =\n  {at=old, speed=at} = p\n  {a=old, b=at}";
+  const { header, files } = compiled(source, { fortran: true });
+  assert.match(header, "f(float p_at, float p_speed, float *result_a, float *result_b)");
+  assert.match(files.find(({ name }) => name.endsWith(".f90")).text, "(p_at, p_speed, result_a, result_b)");
+});
+
 test("the edges of a stencil with a fixed boundary hold only the boundary's case", () => {
   const text = code(`def f (x:n=>Float) : n=>Float = for i.
   k = ordinal i

@@ -72,6 +72,10 @@ const KERNELS = {
     "for j:m l:m. if ordinal l >= ordinal j - k && ordinal l <= ordinal j + 2 then IToF (ordinal l) else -1.0",
     TRIANGLE,
   ],
+  pairs: [
+    "for _:Unit _:Unit. sum for j:m. sum for l:m. if ordinal l > ordinal j then IToF (rem (ordinal l * ordinal j) 7) else 0.0",
+    /l = j \+ 1; l < m/,
+  ],
   horner: ["for i j. evalpoly [1.0, -2.0, 0.0, 3.0, 1.0, 2.0] x.i.j - pow x.i.j 3.0", /omp simd\)\n.*j < m/],
   backwards: [
     "for i j. yieldState x.i.j \\r. rof_ a:(Fin 5). r := 2.0 * get r + IToF (ordinal a)",
@@ -228,6 +232,28 @@ const CARRIED_ANGLES = `lanes = FToI (sum [20.0, 50.0])
 :p for s. sum for i:(Fin lanes). snd $ applyN (lanes - 67) (1.0, 0.0) \\(step, total).
   (step + 1.0, total + 2.0 + sin (step * [1.0, 1.0e9].s * IToF (ordinal i)))
 `;
+
+// Each thread has a row of one small table, so none may put all of it back for a second run.
+const SHARED_TABLE = `def f (x:n=>Float) : Fin 8=>Fin 16=>Float = yieldAccum \\r.
+  for s:(Fin 8). for k:n. if x.k > 0.0 then for_ i:(Fin 16). r!s!i += sin (x.k * IToF (ordinal i))
+def g (x:n=>Float) : Float = sum (sum (f x))
+:export g g
+`;
+
+test("a loop that may run twice saves no table that other threads write", () => {
+  const { code } = library(SHARED_TABLE);
+  assert.match(code, /float \w+\[128\][\s\S]*omp parallel for[\s\S]*omp simd[^}]*dex_sin_f32/);
+  assert.not.match(code, "earlier_");
+});
+
+test("a state of angles keeps the fast sine", () => {
+  assert.match(exported("applyN k x \\u. for i j. sin u.i.j").code, "dex_near_sin_f32");
+});
+
+test("the rows of a triangle are dealt out to the threads in turn", () => {
+  const { code } = exported("sum for j:m. sum for l:m. if ordinal l > ordinal j then exp (IToF (ordinal l)) else 0.0");
+  assert.match(code, /j = part; j < m; j \+= parts/);
+});
 
 const everything = kernels(names);
 const build = (cc, flags) => () =>

@@ -1,5 +1,6 @@
 /* One loop for each function, as the generated code would write it. All take two inputs, to share one type. */
 #include "dex2c_math.h"
+#include "dex2c_trig.h"
 
 #define LOOP(name, T, value)                                                              \
   void name(int64_t n, const T *__restrict x, const T *__restrict y, T *__restrict out) { \

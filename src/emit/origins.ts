@@ -38,14 +38,15 @@ export function excerptOf(span: Span): string {
   return `Dex${owner && ` (${owner})`}: ${shown.slice(0, 76).join("").trimEnd()}${goesOn ? " ..." : ""}`;
 }
 
-/** The comments of one function. A line of source is shown once for all the loops in it, and a note only once. */
+/** The comments of one function. An inner loop does not repeat the line that was shown last, and no note is repeated. */
 export class Commentary {
   private shown: Span | undefined;
   private readonly notes = new Set<string>();
 
-  before(statement: Statement): string[] {
+  before(statement: Statement, isInLoop: boolean): string[] {
     const span = statement.kind === "for" ? statement.span : statement.kind === "loop" ? statement.origin : undefined;
-    const isNew = span !== undefined && !span.file.library && !this.covers(span) && !BARE_EXPORT.test(lineOf(span));
+    const isNew =
+      span !== undefined && !span.file.library && !(isInLoop && this.covers(span)) && !BARE_EXPORT.test(lineOf(span));
     if (isNew) this.shown = span;
     const notes = statement.note?.split("\n").filter((note) => !this.notes.has(note)) ?? [];
     for (const note of notes) this.notes.add(note);

@@ -60,6 +60,7 @@ export class StatementPrinter {
   protected readonly labels = new NameScope(new NameScope());
   private scope: NameScope;
   protected hasHeap = false;
+  private isInLoop = false;
   /** It is 0 after each loop that did not return, so later ones in its scope use it again. */
   private status: string | undefined;
   /** About how far the code in hand is indented. */
@@ -115,7 +116,7 @@ export class StatementPrinter {
       if (isAbsorbed(position)) return [];
       const origin = (statement.kind === "for" && statement.span) || statement.origin;
       const directive = this.file.hasLineDirectives && origin && !origin.file.library ? [lineDirective(origin)] : [];
-      const lines = [...this.commentary.before(statement), ...directive];
+      const lines = [...this.commentary.before(statement, this.isInLoop), ...directive];
       if (statement.kind !== "allocate") return [...lines, this.statement(statement, region)];
       lines.push(this.allocate(statement, statements[position + 1]));
       const next = statements[position + (isAbsorbed(position + 1) ? 2 : 1)];
@@ -129,10 +130,10 @@ export class StatementPrinter {
   }
 
   private nested<T>(build: () => T): T {
-    const { scope, status } = this;
+    const { scope, status, isInLoop } = this;
     this.scope = new NameScope(scope);
     const built = build();
-    [this.scope, this.status] = [scope, status];
+    [this.scope, this.status, this.isInLoop] = [scope, status, isInLoop];
     return built;
   }
 
@@ -242,8 +243,13 @@ export class StatementPrinter {
   private update({ place, op, value }: Of<"update">): string {
     const { scalar } = place.variable;
     const isPlain = scalar !== "bool" && scalar !== "u8" && (!wraps(scalar) || op === "and" || op === "or");
-    if (isPlain && op === "add" && value.kind === "prim" && value.op === "neg")
-      return `${this.print(place)} -= ${this.print(at(value.args, 0))};`;
+    const negated =
+      value.kind === "prim" && value.op === "neg"
+        ? value.args[0]
+        : value.kind === "literal" &&
+          typeof value.value === "number" &&
+          value.value < 0 && { ...value, value: -value.value };
+    if (isPlain && op === "add" && negated) return `${this.print(place)} -= ${this.print(negated)};`;
     if (isPlain) return `${this.print(place)} ${UPDATE_OPERATORS[op]}= ${this.print(value)};`;
     return `${this.print(place)} = ${this.print(prim(op, place, value))};`;
   }
@@ -308,14 +314,16 @@ export class StatementPrinter {
   protected loop(loop: For, region: Region | undefined, jump: { label?: string } = {}, status?: string): string {
     const pragma = this.directive(loop, status);
     return this.nested(() => {
+      this.isInLoop = true;
       const head = this.head(loop);
       const isCollapsed = region !== undefined && region.depth < 0;
       const inner = at(loop.body, 0);
       const body =
         isCollapsed && inner.kind === "for"
-          ? [...this.commentary.before(inner), this.loop(inner, { ...region, depth: region.depth + 1 }, jump)].join(
-              "\n",
-            )
+          ? [
+              ...this.commentary.before(inner, true),
+              this.loop(inner, { ...region, depth: region.depth + 1 }, jump),
+            ].join("\n")
           : this.block(loop.body, region);
       const label = isCollapsed ? undefined : jump.label;
       // C++ lets no jump pass a declaration in the label's own block.

@@ -46,8 +46,8 @@ function argumentsOf(fn: Exported, scope: FortranScope): Argument[] {
   const inputs = zip(parameters, role.parameters).map(([atom, { description }]): Argument => {
     return { atom, name: defined(names.get(atom), "name"), description, isResult: false, axes: axesOf(atom) };
   });
-  const outputs = zip(body.results, role.results).map(([atom, { description }], k): Argument => {
-    const name = scope.fresh(body.results.length === 1 ? "result" : `result_${k + 1}`);
+  const outputs = zip(body.results, role.results).map(([atom, { description, suffix }]): Argument => {
+    const name = scope.fresh(suffix ? `result_${suffix}` : "result");
     return { atom, name, description, isResult: true, axes: axesOf(atom) };
   });
   return [...inputs, ...outputs];

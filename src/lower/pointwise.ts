@@ -19,6 +19,9 @@ export function isPointwise(nest: Binding, table: Atom, old: ReadonlySet<Atom>):
   // On a GPU several threads may run a body that has a loop in it.
   const hasLoop = allBindings(body).some(({ expr }) => expr.kind === "for" || expr.kind === "while");
   if (indices.length !== table.type.shape.length || table.type.scalar === "box" || hasLoop) return false;
+  // A loop with angles is faster if it can run twice; see ../schedule/angles.ts.
+  if (allBindings(body).some(({ expr }) => expr.kind === "prim" && (expr.op === "sin" || expr.op === "cos")))
+    return false;
   // A branch may store its results itself, before the end of the body.
   const early = new Set(allBindings(maker?.expr.kind === "if" ? body.slice(0, body.indexOf(maker)) : body));
   return allBindings([nest]).every((binding) => {

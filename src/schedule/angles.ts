@@ -14,7 +14,7 @@ function trigonometric(statement: Statement): Call | undefined {
   return value?.kind === "partition" && /^(sin|cos)_/.test(value.name) ? value : undefined;
 }
 
-/** The small tables of a function, with their lengths. */
+/** The small tables that no other thread can see, with their lengths. */
 type Lengths = ReadonlyMap<Variable, Expr>;
 
 /** The tables that it both reads and writes, which a second run would find changed. */
@@ -32,7 +32,8 @@ function changedBy({ body }: For): Variable[] {
 /** `constants` are the variables whose values are known where the loop starts. */
 function speculate(loop: For, constants: ReadonlyMap<Variable, Expr>, lengths: Lengths): Statement[] {
   const { pragma, body } = loop;
-  if (!pragma?.simd || !body.some(trigonometric)) return [{ ...loop, body: speculateAll(body, lengths) }];
+  if (!pragma?.simd || !body.some(trigonometric))
+    return [{ ...loop, body: speculateAll(body, pragma?.threads ? new Map() : lengths) }];
   const tables = changedBy(loop);
   if (!tables.every((table) => lengths.has(table))) return [loop];
   const far = newVariable(hint("far_angle"), "i32");
@@ -73,9 +74,11 @@ function speculate(loop: For, constants: ReadonlyMap<Variable, Expr>, lengths: L
   ];
 }
 
-function speculateAll(statements: readonly Statement[], lengths: Lengths): Statement[] {
-  const constants = new Map<Variable, Expr>();
+function speculateAll(statements: readonly Statement[], outer: Lengths): Statement[] {
+  const [constants, lengths] = [new Map<Variable, Expr>(), new Map(outer)];
   return statements.flatMap((statement) => {
+    if (statement.kind === "allocate" && statement.storage === "stack")
+      lengths.set(statement.variable, statement.count);
     const rewritten =
       statement.kind === "for"
         ? speculate(statement, constants, lengths)
@@ -90,8 +93,5 @@ function speculateAll(statements: readonly Statement[], lengths: Lengths): State
 }
 
 export function assumeModerateAngles(fn: Procedure): Procedure {
-  const small = allStatements(fn.body).flatMap((item) =>
-    item.kind === "allocate" && item.storage === "stack" ? [[item.variable, item.count] as const] : [],
-  );
-  return { ...fn, body: speculateAll(fn.body, new Map(small)) };
+  return { ...fn, body: speculateAll(fn.body, new Map()) };
 }

@@ -100,7 +100,8 @@ function withThreads(
   const longInside = inside.some((inner) => inner.kind === "for" && inner.accumulators && !isShort(inner));
   if (isShort(loop) && depth === 1 && longInside && loop.body.some(isLoop)) return undefined;
   if (inParts) return splitIntoParts(vectorise(loop), accumulators, enough, work, vectoriseAll);
-  const chunk: Expr | undefined = work.regular ? undefined : { kind: "partition", name: "chunk", args: [loop.end] };
+  const chunk: Expr | undefined =
+    work.shape === "even" ? undefined : { kind: "partition", name: "chunk", args: [loop.end] };
   const threads = { depth, chunk, condition: integerOf(enough) === undefined ? enough : undefined };
   return [{ ...nest, pragma: { threads, simd: isVectorisable(loop), reductions: reductionsOf(accumulators) } }];
 }

@@ -1,4 +1,4 @@
-// Splits a loop into one contiguous part per thread, each with scratch and accumulators of its own.
+// Splits a loop into one part per thread, each with scratch and accumulators of its own.
 //
 // The parts are merged in order. That suits any monoid, and gives floats the same bits on every run, which
 // neither a `reduction` clause nor atomics do. The first part updates an indexed accumulator in place, so a
@@ -78,11 +78,19 @@ export function splitIntoParts(
     accumulators.flatMap(({ leaves }) => leaves.map(({ target, copy }) => [target, read(copy)] as const)),
   );
   const merge = schedule(after);
-  const body: Statement[] = [
+  // Equal runs of a triangle's rows are far from equal work, so where the order is free they are dealt out in turn.
+  const isDealt = work.shape === "triangle" && accumulators.every(({ op }) => op !== undefined);
+  const bounds: Statement[] = [
     { kind: "define", variable: first, value: startOf(read(part)) },
     { kind: "define", variable: end, value: startOf(plus(read(part), index(1))) },
+  ];
+  const range = isDealt
+    ? { start: plus(loop.start, read(part)), step: read(parts) }
+    : { start: read(first), end: read(end) };
+  const body: Statement[] = [
+    ...(isDealt ? [] : bounds),
     ...schedule(before),
-    ...substituteAll([{ ...loop, start: read(first), end: read(end) }], (variable) => copies.get(variable)),
+    ...substituteAll([{ ...loop, ...range }], (variable) => copies.get(variable)),
     ...(merge.length > 0 ? [{ kind: "ordered", body: merge } as const] : []),
   ];
   const note =

@@ -44,6 +44,7 @@ function unreadVariables(body: readonly Statement[]): Set<Variable | undefined> 
 function simplify(statement: Statement, unread: ReadonlySet<Variable | undefined>): Statement[] {
   if (statement.kind === "foreign" && unread.has(statement.result)) return [{ ...statement, ignored: true }];
   if (statement.kind === "for" && statement.body.length === 0) return [];
+  if (statement.kind === "assign" && sameExpr(statement.place, statement.value)) return [];
   if ("to" in statement && statement.count.kind === "literal" && statement.count.value === 0n) return [];
   if (statement.kind !== "if" || statement.whenTrue.length > 0) return [statement];
   const { condition, whenFalse } = statement;

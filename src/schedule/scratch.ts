@@ -1,20 +1,36 @@
 // Moves allocations out of loops and next to each other, and releases up to the last use.
 
-import type { Procedure, Statement, Variable } from "../imp/ir.js";
+import { sameExpr } from "../imp/build.js";
+import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
 import { declaredBy, invariantIn, mapBodies, mentionsIn } from "../imp/traverse.js";
 import { aliasGroups, mayPoint } from "./aliases.js";
 
-/** Iterations on one thread can share scratch of a fixed size. A branch keeps its own, which it may never need. */
-function hoistAll(statements: readonly Statement[], shared: number): Statement[] {
+/** How many earlier statements are looked at. */
+const REACH = 16;
+
+/**
+ * Iterations on one thread can share scratch of a fixed size. A branch keeps its own, which it may never need. So does
+ * the code after a `while`'s exit, unless a table of that size exists anyway: `outer` are the counts of those.
+ */
+function hoistAll(statements: readonly Statement[], shared: number, outer: readonly Expr[]): Statement[] {
+  let existing = outer;
   return statements.flatMap((original) => {
+    if (original.kind === "allocate" || original.kind === "copy")
+      existing = [...existing.slice(-REACH), original.count];
     // `shared` counts the enclosing loops, this one included, that one pragma still covers.
     const covered = original.kind === "for" ? (original.pragma?.threads?.depth ?? shared) : 0;
-    const statement = mapBodies(original, (body) => hoistAll(body, Math.max(covered - 1, 0)));
+    const statement = mapBodies(original, (body) => hoistAll(body, Math.max(covered - 1, 0), existing));
     if ((statement.kind !== "for" && statement.kind !== "loop") || covered > 0) return [statement];
-    const allocations = statement.body.filter((inner) => inner.kind === "allocate" && inner.storage === "heap");
-    if (allocations.length === 0) return [statement];
+    if (!statement.body.some((inner) => inner.kind === "allocate" && inner.storage === "heap")) return [statement];
     const isInvariant = invariantIn([statement]);
-    const moved = allocations.filter((inner) => inner.kind === "allocate" && isInvariant(inner.count));
+    const exit = statement.body.findIndex((inner) => inner.kind === "if" && inner.whenTrue[0]?.kind === "break");
+    const moved = statement.body.filter(
+      (inner, position) =>
+        inner.kind === "allocate" &&
+        inner.storage === "heap" &&
+        isInvariant(inner.count) &&
+        (exit < 0 || position < exit || existing.some((count) => sameExpr(count, inner.count))),
+    );
     const variables = new Set(moved.map(declaredBy));
     const releases = statement.body.filter((inner) => inner.kind === "release" && variables.has(inner.variable));
     const body = statement.body.filter((inner) => !moved.includes(inner) && !releases.includes(inner));
@@ -23,10 +39,8 @@ function hoistAll(statements: readonly Statement[], shared: number): Statement[]
 }
 
 export function hoistScratch(fn: Procedure): Procedure {
-  return { ...fn, body: hoistAll(fn.body, 0) };
+  return { ...fn, body: hoistAll(fn.body, 0, []) };
 }
-
-const GROUP_REACH = 16;
 
 /** Moves each allocation up to the one before it, where only set-up lies between, so that one test serves both. */
 function groupAll(statements: readonly Statement[]): Statement[] {
@@ -39,7 +53,7 @@ function groupAll(statements: readonly Statement[]): Statement[] {
       continue;
     }
     const isSetUp = ["define", "declare", "copy", "clear"].includes(statement.kind);
-    if (!isSetUp || kept.length - (end ?? 0) > GROUP_REACH) end = undefined;
+    if (!isSetUp || kept.length - (end ?? 0) > REACH) end = undefined;
     kept.push(mapBodies(statement, groupAll));
   }
   return kept;

@@ -30,8 +30,8 @@ type Term = { readonly weight: number; readonly factors: readonly Expr[] };
 
 type Definitions = ReadonlyMap<Variable, Expr>;
 
-/** About `weight * extent` operations; `regular` if all iterations cost the same. */
-export type Work = { readonly weight: number; readonly extent: Expr; readonly regular: boolean };
+/** About `weight * extent` operations. The iterations cost the same, or vary with the index, or with the data. */
+export type Work = { readonly weight: number; readonly extent: Expr; readonly shape: "even" | "triangle" | "ragged" };
 
 function weightOf(expr: Expr): number {
   if (expr.kind !== "prim") return expr.kind === "element" ? 1 : 0;
@@ -85,7 +85,7 @@ function unblocked(count: Expr, definitions: Definitions): Term | undefined {
 /** `definitions` are those of the whole function. */
 export function estimateWork(loop: For, definitions: Definitions): Work {
   const isKnown = invariantIn([loop]);
-  let regular = true;
+  let shape: Work["shape"] = "even";
 
   function isData(size: Expr | undefined, depth = 4): boolean {
     if (size?.kind === "variable") return depth > 0 && isData(definitions.get(size.variable), depth - 1);
@@ -94,15 +94,11 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
 
   function repeat(count: Expr | undefined, terms: readonly Term[]): Term[] {
     const known = count !== undefined && isKnown(count);
-    regular &&= known;
     // A size that varies with an index is most often a triangle's, and so of the order of the loop's own.
-    const factor = known
-      ? count
-      : !count
-        ? index(WEIGHTS.unknownIterations)
-        : isData(count)
-          ? index(WEIGHTS.raggedRow)
-          : loop.end;
+    const isTriangle = !known && count !== undefined && !isData(count);
+    if (!known && shape !== "ragged") shape = isTriangle ? "triangle" : "ragged";
+    const guess = isTriangle ? loop.end : index(count ? WEIGHTS.raggedRow : WEIGHTS.unknownIterations);
+    const factor = known ? count : guess;
     const times = integerOf(factor);
     const scale =
       times === undefined
@@ -132,7 +128,9 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     const once = (weight: number): Term[] => [{ weight, factors: [] }];
     switch (statement.kind) {
       case "for":
-        return statement.peeled === "edges" ? once(1) : repeat(iterations(statement), sum(statement.body));
+        if (statement.peeled === "edges") return once(1);
+        if (!statement.peeled && !isKnown(statement.start) && shape === "even") shape = "triangle";
+        return repeat(iterations(statement), sum(statement.body));
       case "loop":
         return repeat(undefined, sum(statement.body));
       case "copy":
@@ -153,5 +151,5 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
 
   const terms = repeat(loop.end, sum(loop.body)).slice(0, 3);
   const extent = terms.reduce((total, { factors }) => plus(total, countOf(factors, "product")), index(0));
-  return { weight: Math.max(1, ...terms.map(({ weight }) => weight)), extent, regular };
+  return { weight: Math.max(1, ...terms.map(({ weight }) => weight)), extent, shape };
 }

@@ -40,10 +40,12 @@ export class Signature {
     const { context } = this;
     const passed = typeInC(context, type);
     const types = leafTypes(context, passed);
-    const source = name ? NameSource[types.length === 1 ? "binding" : "parameter"] : NameSource.library;
+
     const leaves = zip(types, this.describe(name, written, type, types)).map(([leaf, { description, suffix }]) => {
       const isKnown = leaf.shape.every((size) => size.kind !== "var" || this.parameters.includes(size));
       const text = [name || "arg", suffix].filter(Boolean).join("_");
+      // A number yields to the name that a pattern gives the component; a field's label does not.
+      const source = !name ? NameSource.library : NameSource[/^\d/.test(suffix ?? "") ? "parameter" : "binding"];
       const parameter = variable(isKnown ? leaf : pointerTo(leaf), hint(text, source));
       this.add(parameter, description);
       this.noteTable(leaf);
