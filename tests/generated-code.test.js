@@ -193,7 +193,7 @@ test("a segmented reduction has no copies", () => {
 
 test("a histogram has a copy on the heap for each thread but the first", () => {
   const code = compiled("def f (x:n=>k) : k=>Float = yieldAccum \\bins. for i. bins!(x.i) += 1.0");
-  assert.match(code, /if \(part > 0\) \{\s*my_bins = \(float \*\)dex_alloc/);
+  assert.match(code, /if \(part != 0\) \{\s*my_bins = \(float \*\)dex_alloc/);
 });
 
 test("a triangle's rows are found by a formula", () => {

@@ -50,7 +50,12 @@ const KERNELS = {
     "(\\t. for a b. t.a.b.b) $ yieldAccum \\r:(Ref _ (n=>p=>p=>Float)). for i j a. r!i!a!a += x.i.j * y.j.a",
     TILED,
   ],
-  packed: ["for a:p _:Unit. sum for i. min 50.0 (sum for j. sq (x.i.j - IToF (ordinal a)))", LANES, /packed_x/],
+  packed: [
+    "for a:p _:Unit. sum for i. min 50.0 (sum for j. sq (x.i.j - IToF (ordinal a)))",
+    LANES,
+    /packed_x/,
+    /Even and odd/,
+  ],
   iteration: [
     "for i j. fst $ applyN k (x.i.j, 1.0) \\(a, b). select (a > b) (a - b, b) (a + 2.0, x.i.j)",
     LANES,

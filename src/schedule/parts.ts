@@ -73,7 +73,8 @@ export function splitIntoParts(
   const [parts, part, first, end] = [named("parts"), named("part"), named("first"), named("end")];
   const startOf = (which: Expr): Expr =>
     plus(loop.start, { kind: "partition", name: "part_start", args: [lengthOf(loop), which, read(parts)] });
-  const [before, after] = privatise(accumulators, prim("gt", read(part), index(0)));
+  // Given `part > 0`, gcc 12 splits the loop in two, and compiles the half for later parts as if it never ran.
+  const [before, after] = privatise(accumulators, prim("ne", read(part), index(0)));
   const copies = new Map(
     accumulators.flatMap(({ leaves }) => leaves.map(({ target, copy }) => [target, read(copy)] as const)),
   );

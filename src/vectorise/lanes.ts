@@ -1,14 +1,15 @@
 // Outer-loop vectorisation: a block of a parallel loop's iterations goes through its inner loop together, one in
 // each vector lane. That vectorises a sequential inner loop, and spares a short sum its horizontal addition.
-import { alwaysInBounds, FALSE, literal, rangeOf, scalarType, typeAt } from "../flat/atoms.js";
+
+import { alwaysInBounds, rangeOf } from "../flat/atoms.js";
 import { Builder, type Scope } from "../flat/builder.js";
 import { effectsOf, isTotal } from "../flat/effects.js";
-import type { Atom, Binding, For, Path, Procedure, Type, Var } from "../flat/ir.js";
-import { alias, freeVars } from "../flat/traverse.js";
+import type { Atom, Binding, For, Procedure, Type } from "../flat/ir.js";
 import { Rebuilder, rebuildWith } from "../optimise/rebuild.js";
 import { at, defined, zip } from "../support/assert.js";
-import { hint, improveHint, NameSource } from "../support/hint.js";
+import { hint, improveHint } from "../support/hint.js";
 import { type Carried, finishRow, matchCarried } from "./carried.js";
+import { LaneBlock, type Packed } from "./lane-block.js";
 import { Blocks, dependents, isCommutative, Outputs, SHORT, updatesDisjointly } from "./shapes.js";
 
 /** An iteration is a chain of dependent operations, so it takes two or more vectors to keep a core busy. */
@@ -18,9 +19,6 @@ const LANES = { packed: 16, iteration: 64, other: 32 };
 type Enclosing = { readonly loop: For; readonly outside: Scope; readonly inside: Scope };
 
 type Read = Extract<Binding["expr"], { kind: "read" }>;
-
-/** Gives the element of a packed table for a lane of a block. */
-type Packed = (block: Atom, lane: Atom) => Atom;
 
 class Vectoriser extends Rebuilder {
   private readonly enclosing: Enclosing[] = [];
@@ -128,12 +126,12 @@ class Vectoriser extends Rebuilder {
     const outputs = new Outputs(b, types);
     const mode = updatesDisjointly({ results: [], expr: outer }, [outer.index]) ? "disjoint" : undefined;
     const runBlock = (block: Atom): Atom[] => {
-      const finals = this.runLanes(nest, blocks, block, packed);
+      const finalOf = new LaneBlock(this, nest, blocks, block, packed).run();
       const finish = (lane: Atom): Atom[] => {
         const index = blocks.index(block, lane);
         return outputs.put(
           [index],
-          finishRow(this, nest, index, (ref) => b.read(defined(finals.get(ref), "lanes"), [lane])),
+          finishRow(this, nest, index, (ref) => finalOf(ref, lane)),
         );
       };
       return b.loop(blocks.length(block), finish, { name: hint("lane"), mode });
@@ -141,100 +139,6 @@ class Vectoriser extends Rebuilder {
     const note = `Each block of ${outer.index.hint.text || "this loop"} goes through the inner loop together, one index in each vector lane.`;
     b.loop(blocks.count, runBlock, { span: outer.span, name: hint("block"), mode, note });
     return outputs.close();
-  }
-
-  /** Emits the inner loop for a block, and gives the final value of each reference in each lane. */
-  private runLanes(
-    { outer, before, refs, inner, step }: Carried,
-    blocks: Blocks,
-    block: Atom,
-    packed: ReadonlyMap<Binding, Packed>,
-  ): Map<Var, Atom> {
-    const { b } = this;
-    const options = { name: hint("lane"), mode: "disjoint" } as const;
-    const used = new Set<Atom>([
-      ...step.results,
-      ...step.bindings.flatMap((binding) => (packed.has(binding) ? [] : [...freeVars(binding)])),
-    ]);
-    const perLane = dependents(before, [outer.index]);
-    const inputs = [outer.index, ...before.flatMap(({ results }) => results)].filter(
-      (value) => used.has(value) && perLane.has(value),
-    );
-    const shared = before.filter(({ results }) => !results.some((result) => perLane.has(result)));
-    const start = { parameters: [outer.index], body: { bindings: before, results: [...inputs, ...refs.values()] } };
-    const tables = b.loop(blocks.width, (lane) => this.apply(start, [blocks.clamped(block, lane)]), options);
-    this.inline({ bindings: shared, results: [] });
-    const open = (initial: Atom, like: Var): Var => {
-      const ref = b.emitOne({ kind: "open", initial }, initial.type);
-      const reader = step.bindings.find(({ expr }) => expr.kind === "get" && expr.ref === like);
-      improveHint(
-        ref.hint,
-        hint(`${reader?.results[0]?.hint.text || like.hint.text || "state"}_lanes`, NameSource.parameter),
-      );
-      return ref;
-    };
-    const states = new Map(
-      zip([...refs.keys()], tables.slice(inputs.length)).map(([ref, initial]) => [ref, open(initial, ref)]),
-    );
-    const get = (ref: Var, path: Path): Var => b.emitOne({ kind: "get", ref, path }, typeAt(ref.type, path));
-    const put = (ref: Var, path: Path, value: Atom): Var[] => b.emit({ kind: "put", ref, path, value, once: false });
-
-    /** With `running`, a lane's references change only where that holds. */
-    const stepLane = (lane: Atom, running?: Atom): Atom[] => {
-      for (const [k, input] of inputs.entries()) this.replace(input, b.read(at(tables, k), [lane]));
-      for (const binding of step.bindings) {
-        const { expr, results } = binding;
-        const ref = "ref" in expr ? states.get(expr.ref) : undefined;
-        const element =
-          packed.get(binding)?.(block, lane) ?? (ref && expr.kind === "get" ? get(ref, [lane]) : undefined);
-        if (element || !ref || !("value" in expr)) {
-          this.inline({ bindings: [element ? alias(at(results, 0), element) : binding], results: [] });
-        } else if (expr.kind === "update" && !running)
-          b.emit({ ...expr, ref, path: [lane], value: this.atom(expr.value) });
-        else {
-          const value =
-            expr.kind === "update" ? b.prim(expr.op, get(ref, [lane]), this.atom(expr.value)) : this.atom(expr.value);
-          put(ref, [lane], running ? b.prim("select", running, value, get(ref, [lane])) : value);
-        }
-      }
-      return step.results.map(this.atom);
-    };
-
-    if (inner) {
-      const iterate = (index: Atom): Atom[] => {
-        this.replace(inner.index, index);
-        return b.loop(blocks.width, (lane) => stepLane(lane), options);
-      };
-      b.loop(this.atom(inner.size), iterate, { reverse: inner.reverse, span: inner.span });
-    } else {
-      // The masks are as wide as floats, which lets C compilers keep both in the same vectors.
-      const zero = literal("i32", 0);
-      const running = b.emitOne(
-        {
-          kind: "open",
-          initial: at(
-            b.loop(blocks.width, () => [literal("i32", 1)]),
-            0,
-          ),
-        },
-        { scalar: "i32", shape: [blocks.width] },
-      );
-      improveHint(running.hint, hint("running"));
-      const round = (): Atom[] => {
-        const count = b.emitOne({ kind: "open", initial: zero }, scalarType("i32"));
-        improveHint(count.hint, hint("any_running"));
-        const advance = (lane: Atom): Atom[] => {
-          const was = get(running, [lane]);
-          const value = b.prim("and", was, b.cast("i32", stepLane(lane, b.prim("ne", was, zero))[0] ?? FALSE));
-          put(running, [lane], value);
-          return b.emit({ kind: "update", ref: count, path: [], op: "or", value });
-        };
-        b.loop(blocks.width, advance, options);
-        return [b.prim("ne", b.emitOne({ kind: "close", ref: count }, count.type), zero)];
-      };
-      b.emitWhile(b.block([], round), false);
-    }
-    return new Map([...states].map(([old, ref]) => [old, b.emitOne({ kind: "close", ref }, ref.type)]));
   }
 }
 
