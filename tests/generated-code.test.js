@@ -135,6 +135,12 @@ test("scratch that a `while` may never need is not allocated before it", () => {
   assert.match(code, /break;[\s\S]*\*t = \(float \*\)dex_alloc/);
 });
 
+test("no integer is compared with itself", () => {
+  const code = compiled("def f (x:Int) : Bool = withState x \\r. get r >= x");
+  assert.not.match(code, "x >= x");
+  assert.match(code, "*result = true;");
+});
+
 test("no variable is assigned to itself", () => {
   assert.not.match(compiled("def f (x:Float) (k:Int) : Float = grad (\\y. applyN k y \\a. a + y) x"), /\b(\w+) = \1;/);
 });

@@ -252,3 +252,7 @@ export function countUses(statements: readonly Statement[]): Map<Variable, numbe
   for (const used of mentionsIn(statements)) uses.set(used, (uses.get(used) ?? 0) + 1);
   return uses;
 }
+
+/** The test that ends a `while`. */
+export const isExit = (statement: Statement): boolean =>
+  statement.kind === "if" && statement.whenTrue[0]?.kind === "break";

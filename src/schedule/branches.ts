@@ -2,7 +2,7 @@
 
 import { prim, read, sameExpr, select } from "../imp/build.js";
 import type { Expr, Place, Procedure, Statement, Variable } from "../imp/ir.js";
-import { allStatements, assignedBy, countUses, mapBodies, subexpressions } from "../imp/traverse.js";
+import { allStatements, assignedBy, countUses, isExit, mapBodies, subexpressions } from "../imp/traverse.js";
 import { sameFailure } from "../support/failure.js";
 import { NameSource } from "../support/hint.js";
 
@@ -22,9 +22,7 @@ function exitEarly(statements: readonly Statement[]): Statement[] {
     if (branch?.kind !== "if" || exit?.kind !== "if" || branch.whenFalse.length > 0) return statement;
     const { condition, whenTrue } = branch;
     const isSame = condition.kind === "variable" && sameExpr(exit.condition, prim("not", condition));
-    return isSame &&
-      exit.whenTrue[0]?.kind === "break" &&
-      !allStatements(whenTrue).flatMap(assignedBy).includes(condition.variable)
+    return isSame && isExit(exit) && !allStatements(whenTrue).flatMap(assignedBy).includes(condition.variable)
       ? { ...statement, body: [...statement.body.slice(0, -2), exit, ...whenTrue] }
       : statement;
   });

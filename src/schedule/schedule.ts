@@ -6,7 +6,7 @@ import { assumeModerateAngles } from "./angles.js";
 import { exitLoopsEarly, shortenBranches } from "./branches.js";
 import { forwardCopies, nestExpressions } from "./nest.js";
 import { scheduleForOpenMP, THREAD_THRESHOLD } from "./openmp.js";
-import { prune } from "./prune.js";
+import { foldSelfTests, prune } from "./prune.js";
 import { groupAllocations, hoistScratch, releaseEarly } from "./scratch.js";
 
 export const IMPERATIVE: Ir<Procedure> = { print: printFunction, verify: verifyFunction };
@@ -17,6 +17,7 @@ const TIDYING: readonly Pass<Procedure>[] = [
   prune,
   forwardCopies,
   nestExpressions,
+  foldSelfTests,
   prune,
   releaseEarly,
 ];

@@ -2,7 +2,7 @@
 
 import { sameExpr } from "../imp/build.js";
 import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
-import { declaredBy, invariantIn, mapBodies, mentionsIn } from "../imp/traverse.js";
+import { declaredBy, invariantIn, isExit, mapBodies, mentionsIn } from "../imp/traverse.js";
 import { aliasGroups, mayPoint } from "./aliases.js";
 
 /** How many earlier statements are looked at. */
@@ -23,7 +23,7 @@ function hoistAll(statements: readonly Statement[], shared: number, outer: reado
     if ((statement.kind !== "for" && statement.kind !== "loop") || covered > 0) return [statement];
     if (!statement.body.some((inner) => inner.kind === "allocate" && inner.storage === "heap")) return [statement];
     const isInvariant = invariantIn([statement]);
-    const exit = statement.body.findIndex((inner) => inner.kind === "if" && inner.whenTrue[0]?.kind === "break");
+    const exit = statement.body.findIndex(isExit);
     const moved = statement.body.filter(
       (inner, position) =>
         inner.kind === "allocate" &&
