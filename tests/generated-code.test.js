@@ -139,6 +139,7 @@ test("no integer is compared with itself", () => {
   const code = compiled("def f (x:Int) : Bool = withState x \\r. get r >= x");
   assert.not.match(code, "x >= x");
   assert.match(code, "*result = true;");
+  assert.match(compiled("def f (x:Int) (y:Int) : Bool = (%xor x y) > (%xor y x)"), "*result = false;");
 });
 
 test("no variable is assigned to itself", () => {

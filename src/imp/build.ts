@@ -76,11 +76,18 @@ export const when = (condition: Expr, whenTrue: readonly Statement[]): Statement
   whenFalse: [],
 });
 
+const COMMUTATIVE: readonly ScalarOp[] = ["add", "mul", "and", "or", "xor", "eq", "ne"];
+
 export function sameExpr(a: Expr, b: Expr): boolean {
   if (a.kind === "literal" && b.kind === "literal") return a.scalar === b.scalar && Object.is(a.value, b.value);
   if (a.kind === "variable" && b.kind === "variable") return a.variable === b.variable;
   if (a.kind === "element" && b.kind === "element") return a.variable === b.variable && sameExpr(a.offset, b.offset);
   if (a.kind === "address" && b.kind === "address") return sameExpr(a.place, b.place);
   if (a.kind !== "prim" || b.kind !== "prim") return a === b;
-  return a.op === b.op && a.scalar === b.scalar && a.args.every((arg, k) => sameExpr(arg, at(b.args, k)));
+  const matches = (args: readonly Expr[]): boolean => a.args.every((arg, k) => sameExpr(arg, at(args, k)));
+  return (
+    a.op === b.op &&
+    a.scalar === b.scalar &&
+    (matches(b.args) || (COMMUTATIVE.includes(a.op) && matches(b.args.toReversed())))
+  );
 }
