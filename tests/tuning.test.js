@@ -260,6 +260,11 @@ test("the rows of a triangle are dealt out to the threads in turn", () => {
   assert.match(code, /j = part; j < m; j \+= parts/);
 });
 
+test("--explain finds the triangle in which a test fails", () => {
+  const { loops } = exported("for j:m. sum for l:m. if ordinal l <= ordinal j then 0.0 else exp (IToF (ordinal l))");
+  assert.match(renderReports(loops), /\d: for l:m\..*\n {2}vectorised/);
+});
+
 const everything = kernels(names);
 const build = (cc, flags) => () =>
   agrees(everything, { toolchain: { cc, cflags: [...flags.split(" "), "-Wall", "-Wextra", "-Werror"] } });

@@ -66,7 +66,10 @@ class Peeler extends Rebuilder {
       const isNarrow =
         axis.highs.every(({ terms }) => terms.size <= 1) && axis.lows.every(({ terms }) => terms.size === 0);
       const edges = { peeled: "edges", mode: isNarrow || guards.length > 0 ? "serial" : undefined } as const;
-      loopOverEdges(b, size, bounds, anywhere, { name: loop.index.hint, ...(isTriangle ? {} : edges) });
+      loopOverEdges(b, size, bounds, anywhere, {
+        name: loop.index.hint,
+        ...(isTriangle ? { span: loop.span } : edges),
+      });
     };
 
     // A row that is all boundary is often a plain copy or fill, which the loop for edges would make slowly.
