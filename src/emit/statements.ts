@@ -4,7 +4,7 @@
 // the loop's `status`, a reduction variable, and skips to the end of the iteration; the function returns after the loop.
 
 import { index, integerOf, prim, read, sameExpr, scalarOf } from "../imp/build.js";
-import type { For, Statement, Variable } from "../imp/ir.js";
+import type { Expr, For, Statement, Variable } from "../imp/ir.js";
 import { allocates, allStatements, declaredBy } from "../imp/traverse.js";
 import { isFloat } from "../scalar/scalar.js";
 import { at, defined, unreachable } from "../support/assert.js";
@@ -50,6 +50,13 @@ export function declaration(variable: Variable, name: string, qualifier = ""): s
   const type = C_TYPES[variable.scalar];
   if (variable.form === "value") return `${type} ${name}`;
   return `${variable.form === "view" || variable.form === "input" ? "const " : ""}${type} *${qualifier}${name}`;
+}
+
+/** `x`, if the value is written `-x`. */
+function withoutMinus(value: Expr): Expr | undefined {
+  if (value.kind === "prim") return value.op === "neg" ? value.args[0] : undefined;
+  if (value.kind !== "literal" || typeof value.value !== "number") return undefined;
+  return value.value < 0 ? { ...value, value: -value.value } : undefined;
 }
 
 export class StatementPrinter {
@@ -243,12 +250,7 @@ export class StatementPrinter {
   private update({ place, op, value }: Of<"update">): string {
     const { scalar } = place.variable;
     const isPlain = scalar !== "bool" && scalar !== "u8" && (!wraps(scalar) || op === "and" || op === "or");
-    const negated =
-      value.kind === "prim" && value.op === "neg"
-        ? value.args[0]
-        : value.kind === "literal" &&
-          typeof value.value === "number" &&
-          value.value < 0 && { ...value, value: -value.value };
+    const negated = withoutMinus(value);
     if (isPlain && op === "add" && negated) return `${this.print(place)} -= ${this.print(negated)};`;
     if (isPlain) return `${this.print(place)} ${UPDATE_OPERATORS[op]}= ${this.print(value)};`;
     return `${this.print(place)} = ${this.print(prim(op, place, value))};`;

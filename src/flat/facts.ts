@@ -5,14 +5,13 @@ import { integerOf, rangeOf } from "./atoms.js";
 import type { Builder, Scope } from "./builder.js";
 import { all, any, areContradictory, atLeast, type Claim, equal, termsOf } from "./inequalities.js";
 import type { Atom, Var } from "./ir.js";
-import { addScaled, constantForm, type Linear, resultRange } from "./ranges.js";
+import { addScaled, combineForms, constantForm, type Linear, resultRange, termForm } from "./ranges.js";
 
 /** These bound the cost of a question, however long the function. */
 const LIMITS = { depth: 6, terms: 16, truthsPerScope: 24 };
 
 const [ZERO, ONE] = [constantForm(0n), constantForm(1n)];
 const isNumber = ({ type }: Atom): boolean => type.scalar === "index" || type.scalar === "i32";
-const termForm = (term: Var): Linear => ({ constant: 0n, terms: new Map([[term, 1n]]) });
 
 function comparison(op: Comparison, x: Linear, y: Linear): Claim {
   if (op === "eq") return equal(x, y);
@@ -93,10 +92,7 @@ export class Facts {
     const expr = this.b.definition(atom);
     if (expr?.kind !== "prim" || !["narrow", "cast", "add", "sub", "mul"].includes(expr.op)) return undefined;
     const [x, y] = expr.args.map((arg) => this.formOf(arg, depth - 1));
-    if (!x || !y) return x;
-    if (expr.op !== "mul") return addScaled(x, expr.op === "add" ? 1n : -1n, y);
-    if (x.terms.size === 0) return addScaled(ZERO, x.constant, y);
-    return y.terms.size === 0 ? addScaled(ZERO, y.constant, x) : undefined;
+    return x && y ? combineForms(expr.op, x, y) : x;
   }
 
   /** What the definition of a term says of it. */

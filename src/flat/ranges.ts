@@ -78,18 +78,22 @@ export function addScaled(a: Linear, factor: bigint, b: Linear): Linear {
 }
 
 export const constantForm = (value: bigint): Linear => ({ constant: value, terms: new Map() });
+export const termForm = (term: Var): Linear => ({ constant: 0n, terms: new Map([[term, 1n]]) });
+
+/** The sum, difference or product of two forms, if that is linear. */
+export function combineForms(op: ScalarOp, a: Linear, b: Linear): Linear | undefined {
+  if (op === "add" || op === "sub") return addScaled(a, op === "add" ? 1n : -1n, b);
+  const [factor, other] = a.terms.size === 0 ? [a, b] : [b, a];
+  return op === "mul" && factor.terms.size === 0 ? addScaled(constantForm(0n), factor.constant, other) : undefined;
+}
 
 /** An `index` atom as a sum of multiples of variables. `depth` keeps long chains from costing quadratic time. */
 export function linearForm(atom: Atom, definitions: Definitions, depth = 6): Linear {
   if (atom.kind !== "var") return constantForm(integerOf(atom) ?? 0n);
   const expr = definitions(atom);
-  if (depth > 0 && expr?.kind === "prim" && ["add", "sub", "mul"].includes(expr.op)) {
-    const [a, b] = expr.args.map((arg) => linearForm(arg, definitions, depth - 1));
-    if (a && b && expr.op !== "mul") return addScaled(a, expr.op === "add" ? 1n : -1n, b);
-    if (a && b?.terms.size === 0) return addScaled(constantForm(0n), b.constant, a);
-    if (b && a?.terms.size === 0) return addScaled(constantForm(0n), a.constant, b);
-  }
-  return { constant: 0n, terms: new Map([[atom, 1n]]) };
+  if (depth <= 0 || expr?.kind !== "prim" || !["add", "sub", "mul"].includes(expr.op)) return termForm(atom);
+  const [a, b] = expr.args.map((arg) => linearForm(arg, definitions, depth - 1));
+  return (a && b && combineForms(expr.op, a, b)) ?? termForm(atom);
 }
 
 /** The least value that the ranges of its terms allow. */

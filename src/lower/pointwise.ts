@@ -16,12 +16,12 @@ export function isPointwise(nest: Binding, table: Atom, old: ReadonlySet<Atom>):
     const inner: Atom | undefined = maker.expr.body.results[maker.results.indexOf(row)];
     [maker, row] = [body.find(({ results }) => results.some((result) => result === inner)), inner];
   }
+  const inside = allBindings(body);
   // On a GPU several threads may run a body that has a loop in it.
-  const hasLoop = allBindings(body).some(({ expr }) => expr.kind === "for" || expr.kind === "while");
+  const hasLoop = inside.some(({ expr }) => expr.kind === "for" || expr.kind === "while");
   if (indices.length !== table.type.shape.length || table.type.scalar === "box" || hasLoop) return false;
   // A loop with angles is faster if it can run twice; see ../schedule/angles.ts.
-  if (allBindings(body).some(({ expr }) => expr.kind === "prim" && (expr.op === "sin" || expr.op === "cos")))
-    return false;
+  if (inside.some(({ expr }) => expr.kind === "prim" && (expr.op === "sin" || expr.op === "cos"))) return false;
   // A branch may store its results itself, before the end of the body.
   const early = new Set(allBindings(maker?.expr.kind === "if" ? body.slice(0, body.indexOf(maker)) : body));
   return allBindings([nest]).every((binding) => {

@@ -1,8 +1,8 @@
 // Drops what lowering leaves that no C programmer would write: unused variables, code after a failure,
 // empty bodies, and a declaration apart from its only first value.
 
-import { constant, prim, sameExpr, scalarOf } from "../imp/build.js";
-import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
+import { prim, sameExpr } from "../imp/build.js";
+import type { Procedure, Statement, Variable } from "../imp/ir.js";
 import {
   allStatements,
   assignedBy,
@@ -10,12 +10,9 @@ import {
   declaredBy,
   isExit,
   mapBodies,
-  mapOperands,
-  mapStatement,
   mentionsIn,
   variablesIn,
 } from "../imp/traverse.js";
-import { isComparison, isFloat } from "../scalar/scalar.js";
 
 /** The variable that the statement does nothing but fill. */
 function filledBy(statement: Statement): Variable | undefined {
@@ -119,27 +116,6 @@ function withConstants(statements: readonly Statement[], assigned: ReadonlySet<V
     return isConstant ? { ...statement, kind: "define", value } : statement;
   });
 }
-
-/** Forwarding copies can leave `x >= x`, which C compilers warn of. Only a float may differ from itself. */
-function withoutSelfTests(expr: Expr): Expr {
-  const inner = mapOperands(expr, withoutSelfTests);
-  const [x, y] = inner.kind === "prim" && isComparison(inner.op) ? inner.args : [];
-  if (inner.kind !== "prim" || !x || !y || isFloat(scalarOf(x)) || !sameExpr(x, y)) return inner;
-  return constant("bool", Number(["eq", "le", "ge"].includes(inner.op)));
-}
-
-function foldAll(statements: readonly Statement[]): Statement[] {
-  return statements.map((statement) =>
-    mapStatement(statement, {
-      mention: () => undefined,
-      body: foldAll,
-      expression: withoutSelfTests,
-      place: (place) => mapOperands(place, withoutSelfTests),
-    }),
-  );
-}
-
-export const foldSelfTests = (fn: Procedure): Procedure => ({ ...fn, body: foldAll(fn.body) });
 
 export function prune(fn: Procedure): Procedure {
   let { body } = fn;

@@ -6,8 +6,9 @@ import { assumeModerateAngles } from "./angles.js";
 import { exitLoopsEarly, shortenBranches } from "./branches.js";
 import { forwardCopies, nestExpressions } from "./nest.js";
 import { scheduleForOpenMP, THREAD_THRESHOLD } from "./openmp.js";
-import { foldSelfTests, prune } from "./prune.js";
+import { prune } from "./prune.js";
 import { groupAllocations, hoistScratch, releaseEarly } from "./scratch.js";
+import { foldSelfTests } from "./self-tests.js";
 
 export const IMPERATIVE: Ir<Procedure> = { print: printFunction, verify: verifyFunction };
 
