@@ -1,4 +1,4 @@
-# One top-level block of Dex, after layout (src/syntax/layout.ts) has bracketed every body.
+# One top-level block of Dex, after layout (src/front/syntax/layout.ts) has bracketed every body.
 #
 # The grammar is unambiguous, and all repetition is left-recursive, since nearley is quadratic on right recursion
 # and on its own `:*`. nearley runs an action whenever its rule could end, so a rule that can go on (a list, `Expr`)
@@ -82,7 +82,7 @@ Method -> %name "=" Body                                        {% decl.method %
 
 ## Expressions
 
-# A flat list of operands and operators, which src/syntax/operators.ts resolves.
+# A flat list of operands and operators, which src/front/syntax/operators.ts resolves.
 Expr -> Chain                                                   {% id %}
       | Chain %range Chain:?                                    {% expr.range %}
       | %range Chain                                            {% expr.rangeUpTo %}

@@ -1,12 +1,12 @@
 // The package's API.
-import type { OutputFile } from "./backend.js";
-import { type ExportOptions, faultIn } from "./exports/options.js";
+import type { OutputFile } from "./driver/backend.js";
+import { type ExportOptions, faultIn } from "./driver/exports/options.js";
+import { compileTask } from "./driver/tasks/compile.js";
 import type { ErrorCode } from "./support/diagnostic.js";
 import { decodeText } from "./support/encoding.js";
 import { renderDiagnostic } from "./support/render.js";
 import { positionOf } from "./support/source.js";
 import { TARGETS, type Target } from "./support/target.js";
-import { compileTask } from "./tasks/compile.js";
 
 export type { ErrorCode, OutputFile, Target };
 

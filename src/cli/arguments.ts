@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import yargs from "yargs";
-import type { BackendStage } from "../backend.js";
-import { type ExportOptions, faultIn } from "../exports/options.js";
+import type { BackendStage } from "../driver/backend.js";
+import { type ExportOptions, faultIn } from "../driver/exports/options.js";
 import { defined } from "../support/assert.js";
 import { SetupError } from "../support/setup-error.js";
 import { TARGETS, type Target } from "../support/target.js";

@@ -1,4 +1,4 @@
-import { checkTask } from "../tasks/check.js";
+import { checkTask } from "../driver/tasks/check.js";
 import type { CheckCall } from "./arguments.js";
 import { readInput } from "./input.js";
 import { forEachFile, report, type Status } from "./report.js";

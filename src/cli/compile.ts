@@ -1,4 +1,4 @@
-import { renderReports } from "../explain/report.js";
+import { renderReports } from "../targets/report.js";
 import type { CompileCall } from "./arguments.js";
 import { readInput } from "./input.js";
 import { applyChanges, type Change, changesFor } from "./output.js";
@@ -23,12 +23,12 @@ export async function compileFile(call: CompileCall): Promise<Status> {
   const { source } = readInput(file);
   const isEarly = emit === "syntax" || emit === "core";
   if (isEarly) {
-    const { diagnostics, dump } = (await import("../tasks/check.js")).checkTask(source, float, emit);
+    const { diagnostics, dump } = (await import("../driver/tasks/check.js")).checkTask(source, float, emit);
     print(dump);
     if (output === undefined && !explain) return report(diagnostics);
   }
 
-  const { compileTask } = await import("../tasks/compile.js");
+  const { compileTask } = await import("../driver/tasks/compile.js");
   const options = { float, target, stage: isEarly ? undefined : emit, exports, prefix, fortran, lineDirectives };
   const { stem, generated, diagnostics, dumps } = compileTask(source, options);
   for (const dump of dumps) print(dump);

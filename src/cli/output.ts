@@ -2,7 +2,7 @@
 import { randomUUID } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
-import type { OutputFile } from "../backend.js";
+import type { OutputFile } from "../driver/backend.js";
 import { attempt, SetupError } from "../support/setup-error.js";
 import { EXTENSIONS, type Target } from "../support/target.js";
 

@@ -1,7 +1,7 @@
 // `run --html`. The page replaces only an empty file or an earlier page, and that is settled before the program runs.
 import fs from "node:fs";
 import path from "node:path";
-import type { Run } from "../run/run.js";
+import type { Run } from "../driver/run/run.js";
 import { attempt, SetupError } from "../support/setup-error.js";
 import type { SourceFile } from "../support/source.js";
 import { replaceFiles } from "./output.js";
@@ -18,7 +18,7 @@ export function checkPagePath(file: string): void {
 }
 
 export async function writePage(file: string, source: SourceFile, run: Run): Promise<void> {
-  const { pageOf } = await import("../report/page.js");
+  const { pageOf } = await import("./html/page.js");
   checkPagePath(file);
   replaceFiles([{ file, bytes: Buffer.from(pageOf(source, run)) }]);
 }

@@ -1,7 +1,7 @@
-import { errorsOf } from "../frontend.js";
-import { buildAndRun, type Run } from "../run/run.js";
-import { transcriptOf } from "../run/transcript.js";
-import { type Compiled, compileTask } from "../tasks/compile.js";
+import { buildAndRun, type Run } from "../driver/run/run.js";
+import { transcriptOf } from "../driver/run/transcript.js";
+import { type Compiled, compileTask } from "../driver/tasks/compile.js";
+import { errorsOf } from "../front/frontend.js";
 import type { RunCall } from "./arguments.js";
 import { Busy } from "./busy.js";
 import { readInput } from "./input.js";

@@ -1,8 +1,8 @@
 // The files that a compilation depends on. They are found from the syntax alone, so errors do not hide any.
 import fs from "node:fs";
 import path from "node:path";
+import { parseFile } from "../front/syntax/parse.js";
 import { SetupError } from "../support/setup-error.js";
-import { parseFile } from "../syntax/parse.js";
 import { readInput } from "./input.js";
 
 function importsOf(file: string): string[] {

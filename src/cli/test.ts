@@ -1,11 +1,11 @@
-import { matchesRecorded } from "../run/compare.js";
-import { buildAndRun } from "../run/run.js";
-import { type Entry, entriesOf, recordedText, recordingEdits, resultText } from "../run/transcript.js";
+import { matchesRecorded } from "../driver/run/compare.js";
+import { buildAndRun } from "../driver/run/run.js";
+import { type Entry, entriesOf, recordedText, recordingEdits, resultText } from "../driver/run/transcript.js";
+import { compileTask } from "../driver/tasks/compile.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { headline } from "../support/render.js";
 import { SetupError } from "../support/setup-error.js";
 import { lineText, positionOf } from "../support/source.js";
-import { compileTask } from "../tasks/compile.js";
 import type { TestCall } from "./arguments.js";
 import { type Input, readInput } from "./input.js";
 import { replaceFiles } from "./output.js";

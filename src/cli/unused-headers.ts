@@ -2,7 +2,7 @@
 // on its way into the same folder, as under `make -j`, and have found its header there already.
 import fs from "node:fs";
 import path from "node:path";
-import type { OutputFile } from "../backend.js";
+import type { OutputFile } from "../driver/backend.js";
 import { attempt } from "../support/setup-error.js";
 import { isGenerated } from "./output.js";
 

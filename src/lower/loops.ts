@@ -1,14 +1,14 @@
 // Lowers a `for`, and sorts its accumulators by how they are indexed. One that is indexed by the loop's own index
 // gives each iteration a segment, and needs nothing more. Any other gets the code for a private copy.
 
-import { isTable, rangeOf, scalarType, variable } from "../flat/atoms.js";
-import { effectsOf } from "../flat/effects.js";
-import type * as flat from "../flat/ir.js";
-import { allBindings } from "../flat/traverse.js";
-import { givesZeros } from "../flat/zeros.js";
-import { constant, index, loopUpTo, newVariable, plus, prim, read, times, when } from "../imp/build.js";
-import type { Accumulator, Place, Statement, Variable } from "../imp/ir.js";
-import { identityOf, type ReductionOp } from "../scalar/scalar.js";
+import { isTable, rangeOf, scalarType, variable } from "../ir/flat/atoms.js";
+import { effectsOf } from "../ir/flat/effects.js";
+import type * as flat from "../ir/flat/ir.js";
+import { allBindings } from "../ir/flat/traverse.js";
+import { givesZeros } from "../ir/flat/zeros.js";
+import { constant, index, loopUpTo, newVariable, plus, prim, read, times, when } from "../ir/imp/build.js";
+import type { Accumulator, Place, Statement, Variable } from "../ir/imp/ir.js";
+import { identityOf, type ReductionOp } from "../ir/scalar/scalar.js";
 import { assert, at, defined, zip } from "../support/assert.js";
 import { hint, NameSource } from "../support/hint.js";
 import { lowerBlock } from "./lower.js";

@@ -1,11 +1,11 @@
 // From the flat IR to the imperative one. A table is a view of memory: reading a part of one emits nothing.
 
-import { indexLiteral, integerOf, isTable, rangeOf, typeAt } from "../flat/atoms.js";
-import type * as flat from "../flat/ir.js";
-import { resultRange } from "../flat/ranges.js";
-import { constant, index, newVariable, plus, prim, read, when } from "../imp/build.js";
-import type { Expr, Procedure, Statement, Variable } from "../imp/ir.js";
-import { integerRange, type Scalar, type ScalarOp } from "../scalar/scalar.js";
+import { indexLiteral, integerOf, isTable, rangeOf, typeAt } from "../ir/flat/atoms.js";
+import type * as flat from "../ir/flat/ir.js";
+import { resultRange } from "../ir/flat/ranges.js";
+import { constant, index, newVariable, plus, prim, read, when } from "../ir/imp/build.js";
+import type { Expr, Procedure, Statement, Variable } from "../ir/imp/ir.js";
+import { integerRange, type Scalar, type ScalarOp } from "../ir/scalar/scalar.js";
 import { at, defined, unreachable, zip } from "../support/assert.js";
 import { type Hint, hint, improveHint } from "../support/hint.js";
 import { lowerLoop, lowerWhile } from "./loops.js";

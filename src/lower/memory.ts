@@ -1,9 +1,9 @@
 // Where flat values live, and the statements that allocate and fill such places.
 
-import { isSmall, isTable, typeAt } from "../flat/atoms.js";
-import type * as flat from "../flat/ir.js";
-import { countOf, index, newVariable, plus, pointerTo, read, sameExpr, times } from "../imp/build.js";
-import type { Expr, Place, Statement, Variable } from "../imp/ir.js";
+import { isSmall, isTable, typeAt } from "../ir/flat/atoms.js";
+import type * as flat from "../ir/flat/ir.js";
+import { countOf, index, newVariable, plus, pointerTo, read, sameExpr, times } from "../ir/imp/build.js";
+import type { Expr, Place, Statement, Variable } from "../ir/imp/ir.js";
 import { assert, at, defined } from "../support/assert.js";
 import { type Hint, hint } from "../support/hint.js";
 import type { Span } from "../support/source.js";

@@ -1,8 +1,8 @@
 // Names for the values that the source leaves unnamed: after where they go, or else after how they are computed.
-import { integerOf } from "../flat/atoms.js";
-import type { Atom, Binding, Block, Expr, Lambda, Path, Var } from "../flat/ir.js";
-import { childrenOf } from "../flat/traverse.js";
-import { isComparison, isMaths, type ScalarOp } from "../scalar/scalar.js";
+import { integerOf } from "../ir/flat/atoms.js";
+import type { Atom, Binding, Block, Expr, Lambda, Path, Var } from "../ir/flat/ir.js";
+import { childrenOf } from "../ir/flat/traverse.js";
+import { isComparison, isMaths, type ScalarOp } from "../ir/scalar/scalar.js";
 import { zip } from "../support/assert.js";
 import { hint, INDEX_NAMES, improveHint, LENGTH_LIMIT, NameSource, nameElement } from "../support/hint.js";
 

@@ -1,11 +1,11 @@
 // Destination passing: decides where each new table is built, so that it need not be copied there afterwards.
 
-import { isIndirect, isSmall, isTable, pathAtoms } from "../flat/atoms.js";
-import { changes, effectsOf } from "../flat/effects.js";
-import type { Atom, Binding, Block, Expr, Lambda, Path, Var } from "../flat/ir.js";
-import { lastUses, lendersOf, snapshotsOf } from "../flat/liveness.js";
-import { childrenOf, freeVars } from "../flat/traverse.js";
-import type { ReductionOp } from "../scalar/scalar.js";
+import { isIndirect, isSmall, isTable, pathAtoms } from "../ir/flat/atoms.js";
+import { changes, effectsOf } from "../ir/flat/effects.js";
+import type { Atom, Binding, Block, Expr, Lambda, Path, Var } from "../ir/flat/ir.js";
+import { lastUses, lendersOf, snapshotsOf } from "../ir/flat/liveness.js";
+import { childrenOf, freeVars } from "../ir/flat/traverse.js";
+import type { ReductionOp } from "../ir/scalar/scalar.js";
 import { at } from "../support/assert.js";
 import { isPointwise } from "./pointwise.js";
 

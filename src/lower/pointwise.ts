@@ -1,7 +1,7 @@
 // Recognises a loop that can build a state's new value over its old one.
-import { samePath } from "../flat/atoms.js";
-import type { Atom, Binding, Var } from "../flat/ir.js";
-import { allBindings, childrenOf } from "../flat/traverse.js";
+import { samePath } from "../ir/flat/atoms.js";
+import type { Atom, Binding, Var } from "../ir/flat/ir.js";
+import { allBindings, childrenOf } from "../ir/flat/traverse.js";
 
 /**
  * Whether the nest that gives `table` uses the `old` tables only for the element that it is about to write, and

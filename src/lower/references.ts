@@ -1,9 +1,9 @@
 // A scalar reference is a C variable, and a table reference is memory that is updated in place.
-import { isIndirect, isTable } from "../flat/atoms.js";
-import type * as flat from "../flat/ir.js";
-import { cast, index, newVariable, prim, read, scalarOf, select, when } from "../imp/build.js";
-import type { Expr, Place } from "../imp/ir.js";
-import type { Scalar } from "../scalar/scalar.js";
+import { isIndirect, isTable } from "../ir/flat/atoms.js";
+import type * as flat from "../ir/flat/ir.js";
+import { cast, index, newVariable, prim, read, scalarOf, select, when } from "../ir/imp/build.js";
+import type { Expr, Place } from "../ir/imp/ir.js";
+import type { Scalar } from "../ir/scalar/scalar.js";
 import { assert, at, defined, unreachable, zip } from "../support/assert.js";
 import { type Hint, hint, improveHint, NameSource } from "../support/hint.js";
 import { type Homes, lowerBlock } from "./lower.js";

@@ -1,6 +1,6 @@
 // Sizes, ordinals and tables: everything that depends on what an index set's elements are.
 
-import type { DataDefinition } from "../core/ir.js";
+import type { DataDefinition } from "../ir/core/ir.js";
 import { assert, at, defined } from "../support/assert.js";
 import { caseAt, positionOfCase } from "./records.js";
 import {

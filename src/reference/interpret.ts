@@ -1,7 +1,7 @@
 // The reference interpreter: the meaning of the typed core, written to be read and not to be fast.
 // It is the oracle for tests, so it shares nothing with simplification or any later stage.
 
-import type { Bound, Declaration, Global, Labelled, Program, Term, Type, Unit, Variable } from "../core/ir.js";
+import type { Bound, Declaration, Global, Labelled, Program, Term, Type, Unit, Variable } from "../ir/core/ir.js";
 import { at, unreachable, zip } from "../support/assert.js";
 import { Host } from "./foreign.js";
 import { IndexSets } from "./index-sets.js";

@@ -1,5 +1,5 @@
 // Applies the core's primitives to the interpreter's values.
-import type { Primitive } from "../core/ir.js";
+import type { Primitive } from "../ir/core/ir.js";
 import { at } from "../support/assert.js";
 import type { IndexSets } from "./index-sets.js";
 import { applyRowPrimitive } from "./records.js";

@@ -1,5 +1,5 @@
 // Records and variants by their labels alone. A case of a variant is a label and how many of that label precede it.
-import type { Labelled, RowPrimitive } from "../core/ir.js";
+import type { Labelled, RowPrimitive } from "../ir/core/ir.js";
 import { at } from "../support/assert.js";
 import { expect, type Value, type Values } from "./value.js";
 

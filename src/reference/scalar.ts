@@ -1,6 +1,6 @@
 // Arithmetic. Each operation is done exactly or in double precision, then wrapped or rounded to its type.
 
-import type { NumberType, ScalarPrimitive } from "../core/ir.js";
+import type { NumberType, ScalarPrimitive } from "../ir/core/ir.js";
 import { at, defined } from "../support/assert.js";
 import { threefry } from "./threefry.js";
 import { expect, Failure, fromBoolean, type NumberValue, toBoolean, type Value, type Values } from "./value.js";

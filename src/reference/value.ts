@@ -1,5 +1,5 @@
 // The values of the reference interpreter. All are immutable, except for the cell behind a reference.
-import type { Arrow, DataDefinition, Labelled, LabelledForm, NumberType } from "../core/ir.js";
+import type { Arrow, DataDefinition, Labelled, LabelledForm, NumberType } from "../ir/core/ir.js";
 import { assert } from "../support/assert.js";
 
 /** A run-time error of the interpreted program, as opposed to a fault in the interpreter or its input. */

@@ -1,6 +1,6 @@
 // Runs programs that differentiate, which the reference interpreter cannot.
 import * as assert from "uvu/assert";
-import { compileSource } from "../../dist/compile.js";
+import { compileSource } from "../../dist/driver/compile.js";
 import { renderDiagnostic } from "../../dist/support/render.js";
 import { withLeakCheck } from "./leak-check.js";
 import { MACHINE_NAMES, runOn, targetOf } from "./machines.js";

@@ -1,6 +1,6 @@
 // Runs a Dex file through the reference interpreter and, under the sanitizers, through the compiler.
-import { compileSource } from "../../dist/compile.js";
-import { programOf } from "../../dist/frontend.js";
+import { compileSource } from "../../dist/driver/compile.js";
+import { programOf } from "../../dist/front/frontend.js";
 import { interpret } from "../../dist/reference/interpret.js";
 import { renderDiagnostic } from "../../dist/support/render.js";
 import { positionOf } from "../../dist/support/source.js";

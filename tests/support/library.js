@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { execa } from "execa";
 import * as assert from "uvu/assert";
-import { compileSource } from "../../dist/compile.js";
+import { compileSource } from "../../dist/driver/compile.js";
 import { renderDiagnostic } from "../../dist/support/render.js";
 import { buildCuda } from "./cuda.js";
 

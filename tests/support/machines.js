@@ -1,5 +1,5 @@
 // Builds a main program with every check that its machine has, and runs it in several ways.
-import { withProgram } from "../../dist/run/run.js";
+import { withProgram } from "../../dist/driver/run/run.js";
 import { CUDA_MACHINES, TIGHT_LIMITS } from "./cuda.js";
 
 const CHECKED = "-Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all".split(" ");

@@ -1,0 +1,166 @@
+// Which values depend on which. One analysis finds the active values, the linear ones and the zeros.
+import { effectsOf } from "../../ir/flat/effects.js";
+import type { Atom, Binding, Block, Callee, Expr, Lambda, Procedure, Type } from "../../ir/flat/ir.js";
+import { allBindings, childrenOf, freeVars } from "../../ir/flat/traverse.js";
+import { isFloat, type ScalarOp } from "../../ir/scalar/scalar.js";
+import { at, defined, zip } from "../../support/assert.js";
+
+/** The functions that were not inlined. Differentiation adds to them. */
+export type Library = { readonly callees: Procedure[] };
+
+export type Marked = (atom: Atom) => boolean;
+
+type Property = {
+  /** Whether an operation's result has the property, given which operands do. */
+  readonly flows: (op: ScalarOp, operands: readonly boolean[]) => boolean;
+  readonly applies: (type: Type) => boolean;
+  /** Whether an atom that the code does not define has it. */
+  readonly outside: Marked;
+  readonly summaries: WeakMap<Callee, Map<string, readonly boolean[]>>;
+};
+
+export const hasTangent = (type: Type): boolean => isFloat(type.scalar) || type.scalar === "box";
+
+export function definitionOf(library: Library, callee: Callee): Procedure {
+  return defined(
+    library.callees.find(({ role }) => role.kind === "callee" && role.callee === callee),
+    callee.name,
+  );
+}
+
+/** It varies with the argument, and so needs a tangent. */
+export const ACTIVE: Property = {
+  flows: (op, operands) =>
+    !["floor", "ceil", "round"].includes(op) && (op === "copysign" ? operands.slice(0, 1) : operands).includes(true),
+  applies: hasTangent,
+  outside: () => false,
+  summaries: new WeakMap(),
+};
+
+/** It depends on the argument in any way, and so must be linear in it. */
+export const DEPENDENT: Property = {
+  flows: (_, operands) => operands.includes(true),
+  applies: () => true,
+  outside: () => false,
+  summaries: new WeakMap(),
+};
+
+/** It may be other than zero when the argument is zero. */
+export const OFFSET: Property = {
+  flows(op, operands) {
+    if (op === "mul" || op === "scale") return !operands.includes(false);
+    if (op === "div" || op === "unscale") return at(operands, 0);
+    return (
+      !["add", "sub", "neg", "cast", "select"].includes(op) || operands.slice(op === "select" ? 1 : 0).includes(true)
+    );
+  },
+  applies: () => true,
+  outside: (atom) =>
+    atom.kind === "var" || (atom.kind === "literal" ? [atom.value] : atom.values).some((value) => Number(value) !== 0),
+  summaries: new WeakMap(),
+};
+
+function summarise(library: Library, property: Property, callee: Callee, args: readonly boolean[]): readonly boolean[] {
+  const known = property.summaries.get(callee) ?? new Map<string, readonly boolean[]>();
+  const fn = definitionOf(library, callee);
+  const summary = known.get(args.join()) ?? fn.body.results.map(analyse(library, property, fn, args));
+  property.summaries.set(callee, known.set(args.join(), summary));
+  return summary;
+}
+
+/** The operands whose values, rather than whose positions, go into a simple expression's result. */
+function sourcesOf(expr: Expr): readonly Atom[] {
+  switch (expr.kind) {
+    case "read":
+      return [expr.table];
+    case "get":
+    case "close":
+      return [expr.ref];
+    default:
+      return childrenOf(expr).atoms;
+  }
+}
+
+/** Finds the atoms with the property, given which parameters have it. A reference has it if anything put in it does. */
+export function analyse(
+  library: Library,
+  property: Property,
+  { parameters, body }: Lambda,
+  given: readonly boolean[],
+): Marked {
+  const bindings = allBindings(body.bindings);
+  const bound = bindings.flatMap(({ expr, results }) => [
+    ...results,
+    ...childrenOf(expr).blocks.flatMap((inner) => inner.bound),
+  ]);
+  const local = new Set<Atom>([...parameters, ...bound]);
+  const found = new Set<Atom>();
+  const marked: Marked = (atom) => (local.has(atom) ? found.has(atom) : property.outside(atom));
+  const mark = (atoms: readonly Atom[], flags: readonly boolean[] | boolean): void => {
+    atoms.forEach((atom, k) => {
+      if ((typeof flags === "boolean" ? flags : flags[k]) && property.applies(atom.type)) found.add(atom);
+    });
+  };
+  const yields = (block: Block): boolean[] => block.results.map(marked);
+
+  function visit(binding: Binding): void {
+    const { expr, results } = binding;
+    switch (expr.kind) {
+      case "prim":
+        return mark(results, property.flows(expr.op, expr.args.map(marked)));
+      case "for":
+      case "while":
+      case "checkpoint":
+      case "if":
+        for (const { block } of childrenOf(expr).blocks) mark(results, yields(block));
+        return;
+      case "custom":
+        mark(expr.primal.parameters, expr.args.map(marked));
+        return mark(
+          results,
+          property === ACTIVE ? [...expr.args, ...freeVars(binding)].some(marked) : yields(expr.primal.body),
+        );
+      case "openMonoid": {
+        const { left, right, unit, body } = expr.monoid;
+        return mark(
+          [...results, ...left, ...right],
+          [...expr.initial, ...unit, ...body.results, ...results].some(marked),
+        );
+      }
+      case "put":
+      case "update":
+        return mark([expr.ref], marked(expr.value));
+      case "combine":
+        return mark(expr.refs, expr.values.some(marked));
+      case "call":
+        return mark(results, summarise(library, property, expr.callee, expr.args.map(marked)));
+      default:
+        return mark(results, sourcesOf(expr).some(marked) || (expr.kind === "load" && property === OFFSET));
+    }
+  }
+
+  // Inner bindings come first, so that one pass is enough for all but what loops carry through references.
+  function visitAll(block: Block): void {
+    for (const binding of block.bindings) {
+      if (binding.expr.kind === "custom") visit(binding);
+      for (const inner of childrenOf(binding.expr).blocks) visitAll(inner.block);
+      visit(binding);
+    }
+  }
+
+  for (const [parameter, flag] of zip(parameters, given)) mark([parameter], flag);
+  for (let size = -1; size !== found.size; ) {
+    size = found.size;
+    visitAll(body);
+  }
+  return marked;
+}
+
+/** Whether the binding gives something that is marked, or uses a reference that is. */
+export function involves(binding: Binding, marked: Marked): boolean {
+  return binding.results.some(marked) || [...effectsOf(binding).refs.keys()].some(marked);
+}
+
+/** Also true of a binding that merely uses something marked, as a call does whose marked results are all dead. */
+export const touches = (binding: Binding, marked: Marked): boolean =>
+  binding.results.some(marked) || [...freeVars(binding)].some(marked);

@@ -1,0 +1,99 @@
+// Puts a function in the form in which its derivative costs what it does. A derivative pays for the whole of any
+// table that it tapes or sums a cotangent for, so code that touches a little of a large table must say so.
+import { alwaysInBounds, isSmall, isTable } from "../../ir/flat/atoms.js";
+import { Builder } from "../../ir/flat/builder.js";
+import type { Atom, Binding, Block, Lambda, Procedure } from "../../ir/flat/ir.js";
+import { alias, allBindings, mapBlocks, rewriteBindings, withBindings } from "../../ir/flat/traverse.js";
+import { at, zip } from "../../support/assert.js";
+import type { Span } from "../../support/source.js";
+import { forwardReads } from "../optimise/forward-state.js";
+import { optimiseDifferentiable } from "../optimise/optimise.js";
+import { Rebuilder } from "../optimise/rebuild.js";
+import { ACTIVE, analyse, definitionOf, type Library, type Marked, touches } from "./dependence.js";
+import { guardArithmetic } from "./guard.js";
+import { expandMonoids } from "./monoids.js";
+
+/** Reads a state element by element, unless some loop always goes over all of it anyway. */
+function narrowGets(fn: Procedure): Procedure {
+  const partlyRead = new Set<Atom>();
+  const order = new Map<Atom, number>();
+  const branches = new Map<Atom, Binding>();
+  for (const branch of allBindings(fn.body.bindings).filter(({ expr }) => expr.kind === "if")) {
+    for (const { results } of allBindings([branch]).slice(1))
+      for (const result of results) branches.set(result, branch);
+  }
+  allBindings(fn.body.bindings).forEach(({ expr, results }, position) => {
+    for (const defined of expr.kind === "for" ? [expr.index] : results) order.set(defined, position);
+    if (expr.kind === "get") partlyRead.add(at(results, 0));
+    if (expr.kind !== "read" || !alwaysInBounds(expr.table.type, expr.path)) return;
+    const laterLoops = expr.path.filter(
+      (step) => step.kind === "var" && (order.get(step) ?? -1) > (order.get(expr.table) ?? -1),
+    );
+    const isAlways = branches.get(at(results, 0)) === branches.get(expr.table);
+    if (isAlways && new Set(laterLoops).size === expr.path.length) partlyRead.delete(expr.table);
+  });
+  return forwardReads(fn, partlyRead);
+}
+
+/** `(if c then a else b).i` chooses between two elements. */
+function distributeReads(fn: Procedure): Procedure {
+  const choices = new Map<Atom, readonly Atom[]>();
+  const body = rewriteBindings(fn.body, (binding) => {
+    const { expr, results } = binding;
+    if (expr.kind === "prim" && expr.op === "select") choices.set(at(results, 0), expr.args);
+    const [condition, ...tables] = (expr.kind === "read" && choices.get(expr.table)) || [];
+    if (expr.kind !== "read" || condition === undefined) return [binding];
+    const b = new Builder();
+    const element = b.prim("select", condition, ...tables.map((table) => b.read(table, expr.path)));
+    return [...b.root.bindings, alias(at(results, 0), element)];
+  });
+  return body === fn.body ? fn : { ...fn, body };
+}
+
+/**
+ * Before transposition, inlines what is called in a loop on a large linear table, whose whole cotangent each call
+ * would return; and a linear function's own code, which is all that its custom rule could say.
+ */
+function inlineLinear(library: Library, block: Block, linear: Marked, inLoop: boolean): Block {
+  const inline = (binding: Binding): readonly Binding[] => {
+    const { expr, results } = binding;
+    const isCostly =
+      expr.kind === "call" && inLoop && expr.args.some((arg) => linear(arg) && isTable(arg.type) && !isSmall(arg.type));
+    const code = isCostly
+      ? definitionOf(library, expr.callee)
+      : expr.kind === "custom" && touches(binding, linear)
+        ? expr.primal
+        : undefined;
+    if (code === undefined || !("args" in expr)) {
+      return [
+        mapBlocks(binding, (inner) =>
+          inlineLinear(library, inner, linear, inLoop || expr.kind === "for" || expr.kind === "while"),
+        ),
+      ];
+    }
+    const b = new Builder();
+    const values = new Rebuilder(b).apply(code, expr.args);
+    return [...b.root.bindings, ...zip(results, values).map(([result, value]) => alias(result, value))];
+  };
+  return withBindings(block, block.bindings.flatMap(inline));
+}
+
+/** `pattern` says which parameters have the property: activity for forward mode, dependence for transposition. */
+export function prepare(
+  library: Library,
+  code: Lambda,
+  property: typeof ACTIVE,
+  pattern: readonly boolean[],
+  span: Span,
+): Procedure {
+  function expand(fn: Procedure): Procedure {
+    const marked = analyse(library, property, fn, pattern);
+    const inlined = property === ACTIVE ? fn.body : inlineLinear(library, fn.body, marked, false);
+    const body = inlined === fn.body ? expandMonoids(fn.body, marked) : inlined;
+    return body === fn.body ? fn : { ...fn, body };
+  }
+  const passes = [narrowGets, distributeReads, guardArithmetic];
+  let fn = optimiseDifferentiable({ role: { kind: "step" }, ...code, span }, passes);
+  for (let next = expand(fn); next !== fn; next = expand(fn)) fn = optimiseDifferentiable(next, passes);
+  return fn;
+}

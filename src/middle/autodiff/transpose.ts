@@ -1,0 +1,256 @@
+// Transposes separated code: each block's non-linear bindings run first, then its linear ones backwards.
+// Reading and accumulating transpose to each other, a state to a state, and a loop to one that runs the other way.
+
+import { indexLiteral, isTable, literal, scalarType, typeAt, variable } from "../../ir/flat/atoms.js";
+import { Builder } from "../../ir/flat/builder.js";
+import { blockEffects, isParallel } from "../../ir/flat/effects.js";
+import type { Atom, Binding, Block, Expr, Lambda, Var } from "../../ir/flat/ir.js";
+import { snapshotsOf } from "../../ir/flat/liveness.js";
+import { allBindings, freeVars, mapPath } from "../../ir/flat/traverse.js";
+import { SIZE_RANGE } from "../../ir/scalar/scalar.js";
+import { at, defined, zip } from "../../support/assert.js";
+import { hint, improveHint } from "../../support/hint.js";
+import type { Span } from "../../support/source.js";
+import { Rebuilder } from "../optimise/rebuild.js";
+import { asBranch } from "../optimise/sink-puts.js";
+import { deriveCallee, nameAfter } from "./callees.js";
+import { Cotangents } from "./cotangents.js";
+import { type Library, type Marked, touches } from "./dependence.js";
+import { type Separated, separate } from "./separate.js";
+
+type Seeds = readonly (Atom | undefined)[];
+type Of<K extends Expr["kind"]> = Extract<Expr, { kind: K }>;
+
+class Transposer {
+  /** The references that are read or overwritten. Any other only collects, and its cotangent is a plain table. */
+  private readonly states: ReadonlySet<Atom>;
+  private readonly collected = new Map<Atom, Atom | undefined>();
+  private readonly isLinear: Marked;
+
+  constructor(
+    private readonly library: Library,
+    private readonly copier: Rebuilder,
+    { linear, isLinear }: Separated,
+  ) {
+    const bindings = allBindings(linear);
+    this.states = new Set(
+      bindings.flatMap(({ expr }) => (expr.kind === "get" || (expr.kind === "put" && !expr.once) ? [expr.ref] : [])),
+    );
+    // Separation makes variables of its own for the rows of a `while`.
+    const boxed = new Set<Atom>(
+      bindings.flatMap(({ expr, results }) => (expr.kind === "box" && results.some(isLinear) ? [expr.table] : [])),
+    );
+    this.isLinear = (atom) => isLinear(atom) || boxed.has(atom);
+  }
+
+  private get b(): Builder {
+    return this.copier.b;
+  }
+
+  /** `seeds` gives the results' cotangents, once the sizes in their types exist. */
+  block(block: Block, seeds: () => Seeds, outer?: Cotangents, parameters: readonly Var[] = []): Cotangents {
+    const { b, copier } = this;
+    const linear = block.bindings.filter((binding) => touches(binding, this.isLinear));
+    copier.inline({ bindings: block.bindings.filter((binding) => !touches(binding, this.isLinear)), results: [] });
+    const local = [...parameters, ...linear.flatMap(({ results }) => results.filter(this.isLinear))];
+    const sums = new Cotangents(b, new Map(local.map((value) => [value, copier.type(value.type)])), outer);
+    const snapshots = snapshotsOf(block);
+    const closed = new Set(linear.flatMap(({ expr }) => (expr.kind === "close" ? [expr.ref] : [])));
+    for (const {
+      expr,
+      results: [result],
+    } of linear) {
+      if (result === undefined) continue;
+      if (expr.kind === "open" && !closed.has(result)) this.reopen(result, undefined, sums);
+      const isView = isTable(result.type) && (expr.kind === "read" || (expr.kind === "get" && !snapshots.has(result)));
+      if (isView)
+        sums.views.set(result, {
+          of: expr.kind === "read" ? expr.table : expr.ref,
+          path: mapPath(expr.path, copier.atom),
+        });
+    }
+    for (const [result, seed] of zip(block.results, seeds())) this.add(sums, result, seed);
+    const { site } = b;
+    for (const binding of linear.toReversed()) {
+      b.site = binding.span ? { ...binding.span, adjoint: true } : site;
+      if (!binding.results.some((result) => sums.views.has(result))) this.binding(binding, sums);
+    }
+    b.site = site;
+    return sums;
+  }
+
+  private add(sums: Cotangents, value: Atom, term: Atom | undefined): void {
+    if (term && this.isLinear(value)) sums.add(value, [], term);
+  }
+
+  private reopen(ref: Var, final: Atom | undefined, sums: Cotangents): void {
+    const type = this.copier.type(ref.type);
+    if (this.states.has(ref))
+      sums.setAccumulator(ref, this.b.emitOne({ kind: "open", initial: final ?? this.b.zeros(type) }, type));
+    else this.collected.set(ref, final);
+  }
+
+  private binding(binding: Binding, sums: Cotangents): void {
+    const { b, copier } = this;
+    const { expr, results } = binding;
+    if (expr.kind === "put" || expr.kind === "update") return this.write(expr, sums);
+    if (expr.kind === "open" && !this.states.has(at(results, 0))) {
+      return expr.initial && this.add(sums, expr.initial, this.collected.get(at(results, 0)));
+    }
+    const seeds = results.map((result) => (this.isLinear(result) ? sums.take(result) : undefined));
+    if (expr.kind === "close") return this.reopen(expr.ref, seeds[0], sums);
+    if (expr.kind === "call") return this.call(expr, results, seeds, sums);
+    const isChoice =
+      expr.kind === "prim" &&
+      expr.op === "select" &&
+      (isTable(at(results, 0).type) || at(results, 0).type.scalar === "box");
+    const compound = isChoice ? asBranch(expr) : expr;
+    if (compound?.kind === "for" || compound?.kind === "if" || compound?.kind === "checkpoint") {
+      for (const used of freeVars(binding)) if (this.isLinear(used) && !this.collected.has(used)) sums.expose(used);
+      return this.compound(compound, seeds, sums);
+    }
+    const [seed] = seeds;
+    if (seed === undefined) return;
+    switch (expr.kind) {
+      case "prim":
+        return this.prim(expr, seed, sums);
+      case "alias":
+        return this.add(sums, expr.value, seed);
+      case "read":
+        return sums.add(expr.table, mapPath(expr.path, copier.atom), seed);
+      case "get":
+        return sums.add(expr.ref, mapPath(expr.path, copier.atom), seed);
+      case "open":
+        return expr.initial && this.add(sums, expr.initial, seed);
+      case "table":
+        for (const [k, row] of expr.rows.entries())
+          if (this.isLinear(row)) sums.add(row, [], b.read(seed, [indexLiteral(k)]));
+        return;
+      case "box":
+        return this.add(sums, expr.table, b.unbox(seed, copier.type(expr.table.type), true));
+      case "unbox":
+        return this.add(sums, expr.box, b.box(seed));
+      default:
+        throw new Error(`a linear ${expr.kind} reached transposition`);
+    }
+  }
+
+  private compound(expr: Of<"for" | "if" | "checkpoint">, seeds: Seeds, sums: Cotangents): void {
+    const { b, copier } = this;
+    const inner = (block: Block, given: () => Seeds = () => seeds): Atom[] => {
+      this.block(block, given, sums);
+      return [];
+    };
+    if (expr.kind === "checkpoint") inner(expr.body);
+    else if (expr.kind === "if")
+      b.branch(
+        copier.atom(expr.condition),
+        [],
+        () => inner(expr.whenTrue),
+        () => inner(expr.whenFalse),
+      );
+    else {
+      const body = (index: Atom): Atom[] => {
+        copier.replace(expr.index, index);
+        return inner(expr.body, () => seeds.map((table) => table && b.read(table, [index])));
+      };
+      // Reads and sums may come in any order, and then forwards is the better one.
+      const reverse = !isParallel(blockEffects(expr.body)) && !expr.reverse;
+      b.loop(copier.atom(expr.size), body, { span: expr.span && { ...expr.span, adjoint: true }, reverse });
+    }
+  }
+
+  private write(expr: Of<"put" | "update">, sums: Cotangents): void {
+    const { b, copier } = this;
+    const path = mapPath(expr.path, copier.atom);
+    if (!this.states.has(expr.ref)) {
+      const table = this.collected.get(expr.ref);
+      return this.add(sums, expr.value, table && b.read(table, path));
+    }
+    const ref = defined(sums.accumulatorOf(expr.ref), "cotangent state");
+    const type = typeAt(ref.type, path);
+    const term = b.emitOne({ kind: "get", ref, path }, type);
+    if (isTable(type)) improveHint(term.hint, hint(`d_new_${expr.ref.hint.text.replace(/^d_/, "") || "state"}`));
+    // What a `put` overwrites has no effect on anything later.
+    if (expr.kind === "put") b.emit({ kind: "put", ref, path, value: b.zeros(type), once: false });
+    this.add(sums, expr.value, term);
+  }
+
+  private prim({ op, args }: Of<"prim">, seed: Atom, sums: Cotangents): void {
+    const { b, copier } = this;
+    const zero = literal(seed.type.scalar, 0);
+    args.forEach((arg, k) => {
+      if (!this.isLinear(arg)) return;
+      const other = (): Atom => copier.atom(at(args, op === "select" ? 0 : 1 - k));
+      let term = seed;
+      if (op === "neg" || (op === "sub" && k === 1)) term = b.prim("neg", seed);
+      if (op === "mul" || op === "div" || op === "scale" || op === "unscale") term = b.prim(op, seed, other());
+      if (op === "cast") term = b.cast(arg.type.scalar, seed);
+      if (op === "select") term = b.prim("select", other(), ...(k === 1 ? [seed, zero] : [zero, seed]));
+      sums.add(arg, [], term);
+    });
+  }
+
+  private call(expr: Of<"call">, results: readonly Var[], seeds: Seeds, sums: Cotangents): void {
+    const { b, copier, library } = this;
+    const pattern = expr.args.map(this.isLinear);
+    const callee = deriveCallee(library, expr.callee, "adjoint", pattern, (fn) =>
+      transposeCallee(library, fn, pattern, results.map(this.isLinear), fn.span),
+    );
+    const given = zip(results, seeds).flatMap(([result, seed]) =>
+      this.isLinear(result) ? [seed ?? b.zeros(copier.type(result.type))] : [],
+    );
+    const [fixed, linear] = [expr.args.filter((_, k) => !pattern[k]), expr.args.filter(this.isLinear)];
+    const terms = b.emit(
+      {
+        kind: "call",
+        callee,
+        args: [...fixed.map(copier.atom), ...given.flatMap((seed) => [...seed.type.shape, seed])],
+      },
+      linear.map(({ type }) => copier.type(type)),
+    );
+    for (const [arg, term] of zip(linear, terms)) sums.add(arg, [], term);
+  }
+}
+
+/** Emits the transpose through `copier`, and gives the cotangents of the `wanted` parameters. */
+export function transposeSeparated(
+  library: Library,
+  copier: Rebuilder,
+  code: Separated,
+  wanted: readonly Var[],
+  seeds: () => Seeds,
+): Atom[] {
+  const block = { bindings: [...code.nonLinear, ...code.linear], results: code.results };
+  const sums = new Transposer(library, copier, code).block(block, seeds, undefined, wanted);
+  return wanted.map((parameter) => sums.take(parameter) ?? copier.b.zeros(copier.type(parameter.type)));
+}
+
+/** A function of the non-linear parameters and the linear results' cotangents. */
+function transposeCallee(
+  library: Library,
+  fn: Lambda,
+  pattern: readonly boolean[],
+  linearResults: readonly boolean[],
+  span: Span,
+): Lambda {
+  const code = separate(library, fn, pattern, false, span);
+  const copier = new Rebuilder(new Builder());
+  const parameters = code.parameters.filter((_, k) => !pattern[k]);
+  // A result's sizes may be computed inside the function, so its cotangent brings sizes of its own.
+  const seeds = code.results.map((result, k) => {
+    if (!linearResults[k]) return undefined;
+    const shape = result.type.shape.map(() => variable(scalarType("index"), hint("size"), SIZE_RANGE));
+    const seed = nameAfter(variable({ ...result.type, shape }, hint("d_result")), result);
+    parameters.push(...shape, seed);
+    return seed;
+  });
+  const results = transposeSeparated(
+    library,
+    copier,
+    code,
+    code.parameters.filter((_, k) => pattern[k]),
+    () => seeds,
+  );
+  return { parameters, body: { bindings: copier.b.root.bindings, results } };
+}

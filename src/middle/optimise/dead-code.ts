@@ -1,0 +1,71 @@
+// Removes what no result, failure or output depends on, writes to references that are never read included.
+import { effectsOf } from "../../ir/flat/effects.js";
+import type { Atom, Binding, Block, Expr, Lambda, Var } from "../../ir/flat/ir.js";
+import { addMentions, childrenOf, mapChildren } from "../../ir/flat/traverse.js";
+
+function isNeeded(expr: Expr, live: ReadonlySet<Var>): boolean {
+  if (expr.kind === "put" || expr.kind === "update") return live.has(expr.ref);
+  if (expr.kind === "combine") return expr.refs.some((ref) => live.has(ref));
+  if (expr.kind === "call") return expr.callee.fails || expr.callee.visible === true;
+  return ["check", "print", "text", "store", "foreign"].includes(expr.kind);
+}
+
+/** A loop or branch computes each result on its own, so it can lose some. Anything else keeps them all. */
+const isDivisible = (expr: Expr): boolean => ["for", "while", "if", "checkpoint"].includes(expr.kind);
+
+export function dropDeadCode<F extends Lambda>(fn: F): F {
+  const live = new Set<Var>();
+  const kept = new Set<Binding>();
+  /** Of a binding's results, or of those of its block. A `while` needs its condition, and counts if it collects. */
+  function liveOf<T>({ expr, results }: Binding, items: readonly T[], inside = false): readonly T[] {
+    const first = expr.kind === "while" && (inside || results.some((result) => live.has(result)));
+    return isDivisible(expr) ? items.filter((_, k) => (k === 0 && first) || live.has(results[k] as Var)) : items;
+  }
+
+  /** Whether anything in the block is kept. */
+  function mark(bindings: readonly Binding[], results: readonly Atom[]): boolean {
+    for (const result of results) addMentions(result, live);
+    return bindings.reduceRight((any, binding) => markBinding(binding) || any, false);
+  }
+
+  function markBinding(binding: Binding): boolean {
+    const { expr, results } = binding;
+    const { atoms, blocks } = childrenOf(expr);
+    let needed = kept.has(binding) || isNeeded(expr, live) || results.some((result) => live.has(result));
+    // A monoid runs only where its references are updated.
+    if (!needed && expr.kind === "openMonoid") return false;
+    const writesLive = (): boolean =>
+      [...effectsOf(binding).refs].some(([ref, access]) => access !== "read" && live.has(ref));
+    if (!needed && expr.kind === "for" && expr.rechecked && !writesLive()) return false;
+    for (const { block, bound } of blocks) {
+      needed = mark(block.bindings, needed ? liveOf(binding, block.results, true) : []) || needed;
+      if (needed) for (const local of bound) addMentions(local, live);
+    }
+    if (!needed) return false;
+    kept.add(binding);
+    for (const atom of [...atoms, ...liveOf(binding, results)]) addMentions(atom, live);
+    return true;
+  }
+
+  function sweep(block: Block): Binding[] {
+    const sweepBinding = (binding: Binding): Binding => {
+      const inner = (child: Block): Block => ({
+        bindings: sweep(child),
+        results: liveOf(binding, child.results, true),
+      });
+      return {
+        ...binding,
+        results: liveOf(binding, binding.results),
+        expr: mapChildren(binding.expr, { atom: (atom) => atom, block: inner }),
+      };
+    };
+    return block.bindings.filter((binding) => kept.has(binding)).map(sweepBinding);
+  }
+
+  // A loop carries a reference's liveness backwards, so one pass may not find everything.
+  for (let found = -1; found !== live.size + kept.size; ) {
+    found = live.size + kept.size;
+    mark(fn.body.bindings, fn.body.results);
+  }
+  return { ...fn, body: { ...fn.body, bindings: sweep(fn.body) } };
+}

@@ -1,0 +1,155 @@
+// Estimates the work in a loop, to tell at run time whether threads are worth starting.
+import type { Callee } from "../../ir/flat/ir.js";
+import { countOf, index, integerOf, plus, sameExpr } from "../../ir/imp/build.js";
+import type { Expr, For, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
+import { allStatements, childrenOf, invariantIn } from "../../ir/imp/traverse.js";
+import { isCostly } from "../../ir/scalar/scalar.js";
+
+/** In scalar operations. */
+const WEIGHTS = { maths: 20, loopingCall: 15_000, allocation: 200, unknownIterations: 500, raggedRow: 16 };
+
+const callWeights = new WeakMap<Callee, number>();
+
+/** A function is scheduled before its callers, which need to know whether it may run long. */
+export function noteCallee({ role, body }: Procedure): void {
+  if (role.kind !== "callee") return;
+  const weight = (statement: Statement): number =>
+    statement.kind === "call"
+      ? (callWeights.get(statement.callee) ?? 0)
+      : "body" in statement
+        ? WEIGHTS.loopingCall
+        : 2;
+  callWeights.set(
+    role.callee,
+    allStatements(body).reduce((total, statement) => total + weight(statement), 0),
+  );
+}
+
+/** `weight` operations, times each of the factors. */
+type Term = { readonly weight: number; readonly factors: readonly Expr[] };
+
+type Definitions = ReadonlyMap<Variable, Expr>;
+
+/** About `weight * extent` operations. The iterations cost the same, or vary with the index, or with the data. */
+export type Work = { readonly weight: number; readonly extent: Expr; readonly shape: "even" | "triangle" | "ragged" };
+
+function weightOf(expr: Expr): number {
+  if (expr.kind !== "prim") return expr.kind === "element" ? 1 : 0;
+  return expr.args.reduce((total, arg) => total + weightOf(arg), isCostly(expr.op) ? WEIGHTS.maths : 1);
+}
+
+/** Whether `a` has all the factors of `b`. */
+function covers(a: Term, b: Term): boolean {
+  const remaining = [...a.factors];
+  return b.factors.every((factor) => {
+    const position = remaining.findIndex((other) => sameExpr(other, factor));
+    return position >= 0 && remaining.splice(position, 1).length > 0;
+  });
+}
+
+/** Adds up like terms, and drops those that another outgrows. */
+function leading(terms: readonly Term[]): Term[] {
+  let kept: Term[] = [];
+  for (const term of terms) {
+    const larger = kept.find((other) => covers(other, term));
+    if (larger === undefined) kept = [...kept.filter((other) => !covers(term, other)), term];
+    else if (covers(term, larger))
+      kept = kept.map((other) => (other === larger ? { ...other, weight: other.weight + term.weight } : other));
+  }
+  return kept;
+}
+
+export function definitionsIn(body: readonly Statement[]): Definitions {
+  return new Map(
+    allStatements(body).flatMap((item) => (item.kind === "define" ? [[item.variable, item.value] as const] : [])),
+  );
+}
+
+/** A count of blocks, `(n + 15) / 16`, as a share of `n`: a small input must not be priced as a full block. */
+function unblocked(count: Expr, definitions: Definitions): Term | undefined {
+  const resolve = (expr: Expr): Expr => (expr.kind === "variable" && definitions.get(expr.variable)) || expr;
+  const value = resolve(count);
+  const [left, right] = value.kind === "prim" ? value.args : [];
+  if (value.kind !== "prim" || !left || !right) return undefined;
+  if (value.op === "mul") {
+    const [a, b] = [unblocked(left, definitions), unblocked(right, definitions)];
+    return a && b && { weight: a.weight * b.weight, factors: [...a.factors, ...b.factors] };
+  }
+  const padded = resolve(left);
+  const [size, padding] = padded.kind === "prim" && padded.op === "add" ? padded.args : [];
+  const width = integerOf(right) ?? 0n;
+  const isBlocked = value.op === "idiv" && size && padding && integerOf(padding) === width - 1n;
+  return isBlocked ? { weight: 1 / Number(width), factors: [size] } : undefined;
+}
+
+/** `definitions` are those of the whole function. */
+export function estimateWork(loop: For, definitions: Definitions): Work {
+  const isKnown = invariantIn([loop]);
+  let shape: Work["shape"] = "even";
+
+  function isData(size: Expr | undefined, depth = 4): boolean {
+    if (size?.kind === "variable") return depth > 0 && isData(definitions.get(size.variable), depth - 1);
+    return size?.kind === "element" || (size?.kind === "prim" && size.args.some((arg) => isData(arg, depth)));
+  }
+
+  function repeat(count: Expr | undefined, terms: readonly Term[]): Term[] {
+    const known = count !== undefined && isKnown(count);
+    // A size that varies with an index is most often a triangle's, and so of the order of the loop's own.
+    const isTriangle = !known && count !== undefined && !isData(count);
+    if (!known && shape !== "ragged") shape = isTriangle ? "triangle" : "ragged";
+    const guess = isTriangle ? loop.end : index(count ? WEIGHTS.raggedRow : WEIGHTS.unknownIterations);
+    const factor = known ? count : guess;
+    const times = integerOf(factor);
+    const scale =
+      times === undefined
+        ? (unblocked(factor, definitions) ?? { weight: 1, factors: [factor] })
+        : { weight: Number(times), factors: [] };
+    return terms.map(({ weight, factors }) => ({
+      weight: weight * scale.weight,
+      factors: [...scale.factors, ...factors],
+    }));
+  }
+
+  /** An interior ends near the size that its bound comes from. */
+  function sizeBehind(bound: Expr | undefined): Expr | undefined {
+    if (bound?.kind === "variable") return isKnown(bound) ? bound : sizeBehind(definitions.get(bound.variable));
+    if (bound?.kind !== "prim") return undefined;
+    return (bound.op === "select" ? bound.args.slice(1) : bound.args).map(sizeBehind).find(Boolean);
+  }
+
+  function iterations({ limit, peeled, end }: For): Expr {
+    if (limit !== undefined && limit <= 256n) return index(limit);
+    return peeled ? (sizeBehind(end) ?? index(limit ?? WEIGHTS.unknownIterations)) : end;
+  }
+
+  const sum = (statements: readonly Statement[]): Term[] => leading(statements.flatMap(termsOf));
+
+  function termsOf(statement: Statement): Term[] {
+    const once = (weight: number): Term[] => [{ weight, factors: [] }];
+    switch (statement.kind) {
+      case "for":
+        if (statement.peeled === "edges") return once(1);
+        if (!statement.peeled && !isKnown(statement.start) && shape === "even") shape = "triangle";
+        return repeat(iterations(statement), sum(statement.body));
+      case "loop":
+        return repeat(undefined, sum(statement.body));
+      case "copy":
+      case "clear":
+        return repeat(statement.count, once(1));
+      case "call":
+        return once(callWeights.get(statement.callee) ?? 0);
+      case "allocate":
+        return once(statement.storage === "boxed" ? WEIGHTS.allocation : 0);
+      case "define":
+        // The runtime's searches take a row and its length.
+        if (statement.value.kind === "partition") return repeat(statement.value.args[1], once(1));
+        return once(weightOf(statement.value));
+      default:
+        return [...once(1), ...childrenOf(statement).bodies.flatMap(sum)];
+    }
+  }
+
+  const terms = repeat(loop.end, sum(loop.body)).slice(0, 3);
+  const extent = terms.reduce((total, { factors }) => plus(total, countOf(factors, "product")), index(0));
+  return { weight: Math.max(1, ...terms.map(({ weight }) => weight)), extent, shape };
+}

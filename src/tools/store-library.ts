@@ -1,5 +1,0 @@
-// The last step of the build: checks the library once, so that no run has to.
-import { storeLibrary } from "../types/library.js";
-
-storeLibrary("Float32");
-storeLibrary("Float64");

@@ -1,0 +1,133 @@
+// The oracle's own arithmetic and printing, and the comparison that all its verdicts pass through.
+// programs.test.js checks the rest of it against recorded results.
+import fc from "fast-check";
+import { suite } from "uvu";
+import * as assert from "uvu/assert";
+import { checkSource, programOf } from "../../dist/front/frontend.js";
+import { interpret } from "../../dist/reference/interpret.js";
+import { applyScalar, cast } from "../../dist/reference/scalar.js";
+import { showFloat } from "../../dist/reference/show.js";
+import { Failure } from "../../dist/reference/value.js";
+import { sameResult } from "../support/results.js";
+
+const test = suite("reference interpreter");
+
+const number = (type, value) => ({ kind: "number", type, value });
+const apply = (op, type, ...operands) =>
+  applyScalar(
+    op,
+    operands.map((value) => number(type, value)),
+  ).value;
+
+function outcomesOf(text) {
+  const blocks = checkSource({ name: "test.dx", text, library: false });
+  assert.equal(
+    blocks.flatMap(({ diagnostic }) => diagnostic?.message ?? []),
+    [],
+  );
+  return [...interpret(programOf(blocks)).values()];
+}
+
+test("Int32 arithmetic is JavaScript's 32-bit arithmetic", () => {
+  const operations = {
+    add: (x, y) => (x + y) | 0,
+    sub: (x, y) => (x - y) | 0,
+    mul: Math.imul,
+    idiv: (x, y) => (x / y) | 0,
+    rem: (x, y) => (x % y) | 0,
+    xor: (x, y) => x ^ y,
+    shl: (x, y) => x << y,
+    shr: (x, y) => (x >>> y) | 0,
+  };
+  const divisor = fc.integer().filter((y) => y !== 0);
+  for (const [op, expected] of Object.entries(operations)) {
+    const agrees = (x, y) => apply(op, "Int32", BigInt(x), BigInt(y)) === BigInt(expected(x, y));
+    fc.assert(fc.property(fc.integer(), divisor, agrees), { seed: 1, examples: [[-(2 ** 31), -1]] });
+  }
+});
+
+test("division by zero is a failure of the program at every width", () => {
+  for (const type of ["Word8", "Int32", "Int64"]) {
+    for (const op of ["idiv", "rem"])
+      assert.throws(
+        () => apply(op, type, 1n, 0n),
+        (thrown) => thrown instanceof Failure,
+      );
+  }
+});
+
+test("Float32 rounds after each operation, and Float64 does not", () => {
+  assert.is(apply("add", "Float32", 2 ** 24, 1), 2 ** 24);
+  assert.is(apply("add", "Float64", 2 ** 24, 1), 2 ** 24 + 1);
+});
+
+test("lgamma matches the factorials and has poles at 0 and the negative integers", () => {
+  let logFactorial = 0;
+  for (let n = 2; n < 100; n++) {
+    logFactorial += Math.log(n);
+    assert.ok(Math.abs(apply("lgamma", "Float64", n + 1) - logFactorial) < 1e-13 * logFactorial, `${n}!`);
+  }
+  assert.equal(
+    [0, -3].map((x) => apply("lgamma", "Float64", x)),
+    [Infinity, Infinity],
+  );
+});
+
+test("a float saturates as an integer", () => {
+  const floats = [Number.NaN, -1e30, -1.9, 254.9, 2 ** 63];
+  const casts = (type) => floats.map((value) => cast(type, number("Float64", value)).value);
+  assert.equal(casts("Word8"), [0n, 0n, 0n, 254n, 255n]);
+  assert.equal(casts("Int64"), [0n, -(2n ** 63n), -1n, 254n, 2n ** 63n - 1n]);
+});
+
+test("an Int64 becomes a Float32 with one rounding", () => {
+  // Just past halfway between two floats. A double would round it to halfway, and the tie would then go down.
+  const value = 2n ** 60n + 2n ** 36n + 1n;
+  assert.is(cast("Float32", number("Int64", value)).value, 2 ** 60 + 2 ** 37);
+  assert.is(cast("Float32", number("Int64", -value)).value, -(2 ** 60 + 2 ** 37));
+});
+
+test("a printed float reads back as itself, and never as an integer", () => {
+  const widths = [
+    ["Float32", fc.float, Math.fround],
+    ["Float64", fc.double, Number],
+  ];
+  for (const [type, floats, round] of widths) {
+    const readsBack = (value) => {
+      const text = showFloat(value, type);
+      return Object.is(round(Number(text)), value) && !/^-?\d+$/.test(text);
+    };
+    fc.assert(fc.property(floats(), readsBack), { seed: 1, numRuns: 2000 });
+  }
+});
+
+test("a failure gives its message, and stops only the units that depend on it", () => {
+  const failed = { kind: "failed", message: "no value" };
+  assert.equal(outcomesOf('x : Int = error "no value"\n:p x + 1\n:p 2\n'), [
+    failed,
+    failed,
+    { kind: "printed", text: "2\n" },
+  ]);
+});
+
+test("an unchecked index out of range is a fault of the test, and not a result", () => {
+  assert.throws(() => outcomesOf(":p [1, 2].(unsafeFromOrdinal _ 2)\n"), /out of range/);
+});
+
+test("results differ unless only floats do, and only within the tolerance", () => {
+  assert.ok(sameResult("(1.5, [1e-07, 2])", "(1.500001, [1.000001e-07, 2])", 1e-5));
+  const different = [
+    ["1.5", "1.501"],
+    ["1e-07", "2e-07"],
+    ["0.", "-0."],
+    ["2.", "2"],
+    ["10000000", "10000001"],
+    ["NaN", "Infinity"],
+    ["[1, 2]", "[1, 2, 3]"],
+    ["", "error[runtime]"],
+  ];
+  for (const [wanted, found] of different) assert.not.ok(sameResult(wanted, found, 1e-5), `${wanted} and ${found}`);
+  assert.not.ok(sameResult("0.1", "0.10", 0));
+});
+
+test.run();
