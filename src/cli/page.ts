@@ -1,4 +1,4 @@
-// `run --html`. The page replaces only an empty file or an earlier page, and that is settled before the program runs.
+// `run --html`. The page replaces only an empty file or an earlier page, and that is decided before the program runs.
 import fs from "node:fs";
 import path from "node:path";
 import type { Run } from "../driver/run/run.js";

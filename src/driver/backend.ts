@@ -5,35 +5,29 @@ import { fortranModule } from "../bindings/fortran/module.js";
 import type { Program, Unit } from "../ir/core/ir.js";
 import type * as flat from "../ir/flat/ir.js";
 import { allBindings } from "../ir/flat/traverse.js";
+import { FLAT } from "../ir/flat/verify.js";
 import type * as imp from "../ir/imp/ir.js";
+import { IMPERATIVE } from "../ir/imp/verify.js";
 import { lower } from "../lower/lower.js";
 import type { Globals } from "../lower/memory.js";
-import { FLAT, optimise, settle } from "../middle/optimise/optimise.js";
-import { type Simplified, simplifyLibrary, simplifyMain } from "../middle/simplify/simplify.js";
+import { type Simplified, simplifyExports, simplifyMain } from "../middle/simplify/simplify.js";
 import { CompileError, type Diagnostic, diagnosticOf } from "../support/diagnostic.js";
 import { type Failure, outOfMemoryIn } from "../support/failure.js";
-import { type Ir, verifyAfter } from "../support/passes.js";
+import { type Ir, runPasses, verifyAfter } from "../support/passes.js";
 import type { SourceFile } from "../support/source.js";
 import type { Target } from "../support/target.js";
 import { withAbsorbed } from "../targets/absorbed.js";
-import {
-  emitLibrary,
-  emitMain,
-  type OutputFile,
-  type Unit as PrintedUnit,
-  prefixOf,
-  printCUnit,
-} from "../targets/c/emit.js";
+import { emitExports, emitMain, type OutputFile, type PrintedCode, prefixOf, printC } from "../targets/c/emit.js";
 import { CFile } from "../targets/c/file.js";
-import { NameScope } from "../targets/c/names.js";
+import { Namespace } from "../targets/c/names.js";
 import { hidesHeader, isReserved } from "../targets/c/reserved.js";
-import { printCudaUnit } from "../targets/cuda/emit.js";
+import { printCuda } from "../targets/cuda/emit.js";
 import { type Shapes, shapesOf } from "../targets/cuda/entries.js";
 import { scheduleForCuda } from "../targets/cuda/schedule.js";
 import { explainOpenMP } from "../targets/openmp/explain.js";
-import { IMPERATIVE, schedule } from "../targets/openmp/schedule.js";
 import type { LoopReport } from "../targets/report.js";
 import { implicitName } from "./exports/names.js";
+import { COMMON_PASSES, FLAT_PASSES, openmpPasses } from "./passes.js";
 
 export type { OutputFile };
 
@@ -87,7 +81,7 @@ class Translation {
   private readonly shapes = new Map<imp.Procedure, Shapes<imp.Procedure>>();
   /** Every check that may fail, in an order that no target affects. */
   private readonly checks: Failure[] = [];
-  private readonly settled = new Map<flat.Procedure, flat.Procedure>();
+  private readonly commonForms = new Map<flat.Procedure, flat.Procedure>();
   readonly units: Unit[] = [];
   private readonly globals: Globals = new Map();
   private readonly waiting = new Map<flat.Callee, flat.Procedure>();
@@ -123,10 +117,12 @@ class Translation {
     return fn;
   }
 
-  private settle(fn: flat.Procedure): flat.Procedure {
-    const settled = this.settled.get(fn) ?? settle(this.stage("flat", FLAT, fn), this.options.verify ?? false);
-    this.settled.set(fn, settled);
-    return settled;
+  /** The function after the passes that all targets share. */
+  private commonForm(fn: flat.Procedure): flat.Procedure {
+    const { verify = false } = this.options;
+    const form = this.commonForms.get(fn) ?? runPasses(FLAT, COMMON_PASSES, this.stage("flat", FLAT, fn), verify);
+    this.commonForms.set(fn, form);
+    return form;
   }
 
   /** How the function or any that it calls may fail, memory aside. */
@@ -134,7 +130,7 @@ class Translation {
     const reached = new Set([fn]);
     const start = this.checks.length;
     for (const next of reached) {
-      for (const { expr } of allBindings(this.settle(next).body.bindings)) {
+      for (const { expr } of allBindings(this.commonForm(next).body.bindings)) {
         if (expr.kind === "check") this.checks.push(expr.failure);
         const callee = expr.kind === "call" && procedures.get(expr.callee);
         if (callee) reached.add(callee);
@@ -157,30 +153,35 @@ class Translation {
     checkName(fn);
     this.written.push(fn);
     const role = fn.role.kind === "export" && failures ? { ...fn.role, failures } : fn.role;
-    const optimised = this.stage("optimised", FLAT, optimise({ ...this.settle(fn), role }, verify, target));
+    const optimise = (code: flat.Procedure): flat.Procedure => runPasses(FLAT, FLAT_PASSES[target], code, verify);
+    const optimised = this.stage("optimised", FLAT, optimise({ ...this.commonForm(fn), role }));
     const lowered = this.stage("imperative", IMPERATIVE, this.lower(optimised));
     if (target === "c") {
-      const scheduled = this.stage("scheduled", IMPERATIVE, schedule(lowered, verify, threadThreshold));
+      const scheduled = this.stage(
+        "scheduled",
+        IMPERATIVE,
+        runPasses(IMPERATIVE, openmpPasses(threadThreshold), lowered, verify),
+      );
       this.functions = [...this.functions, scheduled];
       this.reports.push(...explainOpenMP(lowered, scheduled));
     } else if (fn.role.kind === "export") {
       const { ranks, sizes } = shapesOf(fn);
-      this.shapes.set(lowered, { ranks, sizes: this.lower(optimise(sizes, verify, target)) });
+      this.shapes.set(lowered, { ranks, sizes: this.lower(optimise(sizes)) });
     }
     this.lowered.push(lowered);
     if (fn.role.kind === "callee") this.waiting.delete(fn.role.callee);
   }
 
   /** CUDA schedules the whole file at once, since where a table lives depends on every function that sees it. */
-  print(errorFunction: string): PrintedUnit {
+  print(errorFunction: string): PrintedCode {
     const { source, target = "c", verify = false } = this.options;
-    const allocations = [...this.settled.keys()].map(({ span }) => outOfMemoryIn(span));
+    const allocations = [...this.commonForms.keys()].map(({ span }) => outOfMemoryIn(span));
     const file = new CFile(basename(source.name), [...this.checks, ...allocations], this.options.lineDirectives);
-    if (target === "c") return printCUnit(this.functions, file, errorFunction);
+    if (target === "c") return printC(this.functions, file, errorFunction);
     const { functions, reports } = scheduleForCuda(this.lowered, this.shapes, verify);
     this.functions = functions.map((fn) => this.stage("scheduled", IMPERATIVE, fn));
     this.reports.push(...reports);
-    return printCudaUnit(functions, file, errorFunction);
+    return printCuda(functions, file, errorFunction);
   }
 }
 
@@ -205,20 +206,20 @@ export function generate(program: Program, options: BackendOptions): Generated {
       const message = `this file would give ${stem}.h, which would hide a header that the C needs; rename it`;
       throw new CompileError("export", { file: options.source, start: 0, end: 0 }, message);
     }
-    const names = new NameScope();
+    const names = new Namespace();
     const prefix = prefixOf(options.prefix ?? stem);
     const errorFunction = names.fresh(`${prefix}_error_message`);
-    const simplified = simplifyLibrary(program, (name) => implicitName(names, prefix, name));
+    const simplified = simplifyExports(program, (name) => implicitName(names, prefix, name));
     skipped.push(
       ...simplified.outcomes.flatMap((outcome) =>
         outcome.kind === "skipped" ? [{ name: outcome.name, reason: outcome.reason }] : [],
       ),
     );
-    const library = new Translation(simplified, options, failures);
-    const unit = library.print(errorFunction);
-    files.push(...emitLibrary(unit, stem, options.prefix).files);
-    if (options.fortran) files.push(fortranModule(unit, simplified, stem, prefix));
-    loops.push(...library.loops);
+    const exported = new Translation(simplified, options, failures);
+    const code = exported.print(errorFunction);
+    files.push(...emitExports(code, stem, options.prefix).files);
+    if (options.fortran) files.push(fortranModule(code, simplified, stem, prefix));
+    loops.push(...exported.loops);
   }
   const prints = program.units.some(({ declarations }) => declarations.some(({ kind }) => kind === "print"));
   const main = purpose === "run" || prints ? new Translation(simplifyMain(program), options, failures) : undefined;

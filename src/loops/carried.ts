@@ -1,9 +1,9 @@
 // A loop whose body is simple code around one inner loop that carries scalars, such as a sum or an iteration.
 import { isTable } from "../ir/flat/atoms.js";
+import type { Copier } from "../ir/flat/copy.js";
 import { effectsOf, isTotal } from "../ir/flat/effects.js";
 import type { Atom, Binding, Block, For, Var } from "../ir/flat/ir.js";
 import { childrenOf, freeVars } from "../ir/flat/traverse.js";
-import type { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at } from "../support/assert.js";
 import { isCommutative, isSimple } from "./shapes.js";
 
@@ -62,7 +62,7 @@ export function matchCarried(outer: For): Carried | undefined {
 
 /** Emits the code after the inner loop for one index, and gives that row's results. */
 export function finishRow(
-  copier: Rebuilder,
+  copier: Copier,
   { outer, before, refs, after }: Carried,
   index: Atom,
   final: (ref: Var) => Atom,

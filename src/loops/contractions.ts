@@ -4,11 +4,11 @@
 
 import { alwaysInBounds, indexLiteral, isTable, literal, rangeOf, tableType, variable } from "../ir/flat/atoms.js";
 import { Builder } from "../ir/flat/builder.js";
+import { Copier } from "../ir/flat/copy.js";
 import { effectsOf } from "../ir/flat/effects.js";
 import type { Atom, Binding, Expr, For, Procedure, Var } from "../ir/flat/ir.js";
 import { alias, freeVars, mapPath, rewriteBindings } from "../ir/flat/traverse.js";
 import { isCostly } from "../ir/scalar/scalar.js";
-import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at, zip } from "../support/assert.js";
 import { hint, improveHint } from "../support/hint.js";
 import { isCommutative, isSimple, SHORT } from "./shapes.js";
@@ -35,7 +35,8 @@ function updatesOf(loop: For, indices: readonly Var[], outer: Binding): Update[]
 function separate(binding: Binding): Binding[] | undefined {
   const first = binding.expr;
   const middle = first.kind === "for" ? first.body.bindings.at(-1) : undefined;
-  if (first.kind !== "for" || middle?.expr.kind !== "for" || first.note || !isCommutative(binding)) return undefined;
+  if (first.kind !== "for" || middle?.expr.kind !== "for" || first.inseparable || !isCommutative(binding))
+    return undefined;
   const second = middle.expr;
   const isOuter = (atom: Atom): boolean => atom.kind !== "var" || freeVars(binding).has(atom);
   const isLong = ({ size }: For): boolean => isOuter(size) && rangeOf(size).high >= SHORT;
@@ -94,9 +95,9 @@ function ifAffordable(original: Binding, loops: readonly For[], separated: Bindi
   const operands = b.prim("product", b.prim("max", rows, columns), depth);
   const fits = b.prim("le", b.prim("product", rows, columns), b.prim("product", operands, indexLiteral(2 * ROOM)));
   const note = "A value for each pair of indices would take too much memory, so each is used at once.";
-  const together = [{ ...original, expr: { ...at(loops, 0), note } }];
+  const together = [{ ...original, expr: { ...at(loops, 0), inseparable: true, note } }];
   const { results } = original;
-  const copy = (bindings: Binding[]) => (): Atom[] => new Rebuilder(b).inline({ bindings, results });
+  const copy = (bindings: Binding[]) => (): Atom[] => new Copier(b).inline({ bindings, results });
   const values = b.branch(
     fits,
     results.map(({ type }) => type),
@@ -112,7 +113,7 @@ function emitContraction(
   update: Update,
   stored: readonly (readonly [Var, Var])[],
 ): void {
-  const copier = new Rebuilder(b);
+  const copier = new Copier(b);
   const kept = [...new Set(update.path)].flatMap((step) => loops.filter(({ index }) => index === step));
   const summed = at(
     loops.filter((loop) => !kept.includes(loop)),

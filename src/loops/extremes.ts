@@ -2,10 +2,10 @@
 // finds the position with vectors, and the fold's other values are then computed there alone.
 import { integerOf, pathAtoms, sameAtom, samePath, typeAt, ZERO } from "../ir/flat/atoms.js";
 import { Builder } from "../ir/flat/builder.js";
+import { Copier } from "../ir/flat/copy.js";
 import { effectsOf, isParallel } from "../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Procedure, Var } from "../ir/flat/ir.js";
 import { freeVars, mapBlocks, withBindings } from "../ir/flat/traverse.js";
-import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at } from "../support/assert.js";
 import { hint, improveHint } from "../support/hint.js";
 import { dependents, isSimple, SHORT } from "./shapes.js";
@@ -84,7 +84,7 @@ function search(
   const simple = loop.body.bindings.filter(
     (binding) => isSimple(binding) && !binding.results.some((result) => stateful.has(result)),
   );
-  const copier = new Rebuilder(b);
+  const copier = new Copier(b);
   const values = copier.apply(
     { parameters: [loop.index], body: { bindings: simple, results: step.stores.map(([, value]) => value) } },
     [position],

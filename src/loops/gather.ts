@@ -2,8 +2,9 @@
 // are at constant offsets, so each point can instead collect from them, which needs no copies and vectorises.
 import { indexLiteral, isTable, literal, sameAtom, TRUE } from "../ir/flat/atoms.js";
 import { Builder } from "../ir/flat/builder.js";
+import { Copier, copyWith } from "../ir/flat/copy.js";
 import type { Atom, Binding, Block, For, Procedure, Type, Var } from "../ir/flat/ir.js";
-import { Rebuilder, rebuildWith } from "../middle/optimise/rebuild.js";
+import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at, zip } from "../support/assert.js";
 import { type Axis, boundsOf, Interior, loopOverEdges } from "./interior.js";
 import { isCommutative, isInnermost, isSimple, named } from "./shapes.js";
@@ -71,7 +72,7 @@ class Gatherer extends Rebuilder {
       const totals = new Map<Var, Atom>();
       terms.forEach(({ ref, offsets, value }, k) => {
         const source = zip(point, offsets).map(([index, offset]) => b.prim("sub", index, indexLiteral(offset)));
-        const compute = (): Atom[] => [at(new Rebuilder(b).apply(values, source), k)];
+        const compute = (): Atom[] => [at(new Copier(b).apply(values, source), k)];
         const term = at(
           b.branch(inside(source), [value.type], compute, () => [literal(value.type.scalar, 0)]),
           0,
@@ -113,5 +114,5 @@ class Gatherer extends Rebuilder {
 }
 
 export function gatherStencils(fn: Procedure): Procedure {
-  return rebuildWith(fn, new Gatherer(new Builder(), false));
+  return copyWith(fn, new Gatherer(new Builder()));
 }

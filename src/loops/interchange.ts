@@ -3,11 +3,11 @@
 // A convolution gains the same way, since its sums are short and the loop is long.
 import { isIndirect, literal, rangeOf, sameAtom } from "../ir/flat/atoms.js";
 import { Builder } from "../ir/flat/builder.js";
+import { Copier } from "../ir/flat/copy.js";
 import { effectsOf } from "../ir/flat/effects.js";
 import type { Atom, Binding, Block, For, Procedure, Var } from "../ir/flat/ir.js";
 import { alias, allBindings, freeVars, mapBlocks, rewriteBindings, withBindings } from "../ir/flat/traverse.js";
 import { identityOf, isFloat } from "../ir/scalar/scalar.js";
-import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at, defined, zip } from "../support/assert.js";
 import { improveHint } from "../support/hint.js";
 import { dependents, isCommutative, isSimple, SHORT } from "./shapes.js";
@@ -105,7 +105,7 @@ function interchange(binding: Binding): Binding[] | undefined {
 
   const b = new Builder();
   b.site = binding.span;
-  const copier = new Rebuilder(b);
+  const copier = new Copier(b);
   const run = (column: Atom, bindings: readonly Binding[], results: readonly Atom[]): Atom[] =>
     copier.apply({ parameters: [outer.index], body: { bindings, results } }, [column]);
   // Float arithmetic from before the sums is done once for each column, not once for each term.

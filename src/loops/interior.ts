@@ -3,6 +3,7 @@
 
 import { FALSE, indexLiteral, integerOf, isTable, rangeOf, sameAtom, TRUE } from "../ir/flat/atoms.js";
 import type { Builder, LoopOptions, Scope } from "../ir/flat/builder.js";
+import type { Copier } from "../ir/flat/copy.js";
 import { effectsOf, isTotal } from "../ir/flat/effects.js";
 import type { Atom, Binding, Expr, Type, Var } from "../ir/flat/ir.js";
 import { addScaled, constantForm, type Linear, linearForm } from "../ir/flat/ranges.js";
@@ -50,11 +51,11 @@ export class Interior extends Rebuilder {
   /** `scope` is that of the outermost of the axes' loops. */
   constructor(
     b: Builder,
-    outer: Rebuilder,
+    outer: Copier,
     private readonly scope: Scope,
     readonly axes: readonly Axis[],
   ) {
-    super(b, false, outer);
+    super(b, outer);
   }
 
   /** Narrows the interior to where no sum wraps. Call it once the body is copied. */

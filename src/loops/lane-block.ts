@@ -1,10 +1,10 @@
 // The inner loop for one block of an outer loop's iterations, each in a vector lane. See ./lanes.ts.
 import { FALSE, indexLiteral, literal, sameAtom, scalarType, typeAt } from "../ir/flat/atoms.js";
 import type { Builder } from "../ir/flat/builder.js";
+import type { Copier } from "../ir/flat/copy.js";
 import type { Atom, Binding, For, Path, Var } from "../ir/flat/ir.js";
 import { alias, freeVars } from "../ir/flat/traverse.js";
 import { isFloat } from "../ir/scalar/scalar.js";
-import type { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at, defined, zip } from "../support/assert.js";
 import { hint, improveHint, NameSource } from "../support/hint.js";
 import type { Carried } from "./carried.js";
@@ -26,7 +26,7 @@ export class LaneBlock {
   private readonly states = new Map<Var, Var>();
 
   constructor(
-    private readonly copier: Rebuilder,
+    private readonly copier: Copier,
     private readonly nest: Carried,
     private readonly blocks: Blocks,
     private readonly block: Atom,

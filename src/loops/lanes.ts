@@ -3,9 +3,10 @@
 
 import { alwaysInBounds, rangeOf } from "../ir/flat/atoms.js";
 import { Builder, type Scope } from "../ir/flat/builder.js";
+import { copyWith } from "../ir/flat/copy.js";
 import { effectsOf, isTotal } from "../ir/flat/effects.js";
 import type { Atom, Binding, For, Procedure, Type } from "../ir/flat/ir.js";
-import { Rebuilder, rebuildWith } from "../middle/optimise/rebuild.js";
+import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at, defined, zip } from "../support/assert.js";
 import { hint, improveHint } from "../support/hint.js";
 import { type Carried, finishRow, matchCarried } from "./carried.js";
@@ -143,5 +144,5 @@ class Vectoriser extends Rebuilder {
 }
 
 export function vectoriseOuterLoops(fn: Procedure): Procedure {
-  return rebuildWith(fn, new Vectoriser(new Builder(), false));
+  return copyWith(fn, new Vectoriser(new Builder()));
 }

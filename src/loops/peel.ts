@@ -2,10 +2,11 @@
 
 import { rangeOf } from "../ir/flat/atoms.js";
 import { Builder, type Scope } from "../ir/flat/builder.js";
+import { copyWith } from "../ir/flat/copy.js";
 import type { Atom, Binding, For, Procedure, Type } from "../ir/flat/ir.js";
 import { allBindings } from "../ir/flat/traverse.js";
 import { isComparison, isFloat } from "../ir/scalar/scalar.js";
-import { Rebuilder, rebuildWith } from "../middle/optimise/rebuild.js";
+import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at } from "../support/assert.js";
 
 import { type Axis, boundsOf, Interior, loopOverEdges } from "./interior.js";
@@ -92,5 +93,5 @@ class Peeler extends Rebuilder {
 }
 
 export function peelBoundaries(fn: Procedure): Procedure {
-  return rebuildWith(fn, new Peeler(new Builder(), false));
+  return copyWith(fn, new Peeler(new Builder()));
 }

@@ -1,11 +1,12 @@
 // In an innermost parallel loop, a branch whose sides are safe to run is computed both ways, so that it vectorises.
 import { literal, rangeOf } from "../ir/flat/atoms.js";
 import { Builder } from "../ir/flat/builder.js";
+import { copyWith } from "../ir/flat/copy.js";
 import { effectsOf, isTotal } from "../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Procedure, Type } from "../ir/flat/ir.js";
 import { allBindings } from "../ir/flat/traverse.js";
 import { identityOf, isMaths, VECTOR_MATHS } from "../ir/scalar/scalar.js";
-import { Rebuilder, rebuildWith } from "../middle/optimise/rebuild.js";
+import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { zip } from "../support/assert.js";
 import { isCommutative, isInnermost, isSimple, SHORT, updatesDisjointly } from "./shapes.js";
 
@@ -69,5 +70,5 @@ class Speculator extends Rebuilder {
 }
 
 export function speculateInVectors(fn: Procedure): Procedure {
-  return rebuildWith(fn, new Speculator(new Builder(), false));
+  return copyWith(fn, new Speculator(new Builder()));
 }

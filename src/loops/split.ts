@@ -1,9 +1,10 @@
 // An accumulator of a few elements whose loops have been unrolled becomes a scalar for each element.
 import { indexLiteral, integerOf, scalarType } from "../ir/flat/atoms.js";
 import { Builder } from "../ir/flat/builder.js";
+import { copyWith } from "../ir/flat/copy.js";
 import type { Atom, Binding, Procedure, Var } from "../ir/flat/ir.js";
 import { allBindings } from "../ir/flat/traverse.js";
-import { Rebuilder, rebuildWith } from "../middle/optimise/rebuild.js";
+import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at } from "../support/assert.js";
 import { nameElement } from "../support/hint.js";
 import { tinyLength } from "./unroll.js";
@@ -26,7 +27,7 @@ class Splitter extends Rebuilder {
   private readonly parts = new Map<Var, Var[]>();
 
   constructor(private readonly refs: ReadonlySet<Var>) {
-    super(new Builder(), false);
+    super(new Builder());
   }
 
   protected override binding(binding: Binding): readonly Atom[] {
@@ -56,5 +57,5 @@ class Splitter extends Rebuilder {
 
 export function splitSmallAccumulators(fn: Procedure): Procedure {
   const refs = splittable(fn);
-  return refs.size === 0 ? fn : rebuildWith(fn, new Splitter(refs));
+  return refs.size === 0 ? fn : copyWith(fn, new Splitter(refs));
 }

@@ -4,9 +4,10 @@
 // on j is packed, a stretch of k at a time, into a panel that fits the first-level cache, and a band of rows reuses it.
 import { indexLiteral, literal, rangeOf, sameAtoms } from "../ir/flat/atoms.js";
 import { Builder } from "../ir/flat/builder.js";
+import { copyWith } from "../ir/flat/copy.js";
 import type { Atom, Binding, For, Procedure, Type, Var } from "../ir/flat/ir.js";
 import { freeVars } from "../ir/flat/traverse.js";
-import { Rebuilder, rebuildWith } from "../middle/optimise/rebuild.js";
+import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at, defined, zip } from "../support/assert.js";
 import { hint } from "../support/hint.js";
 import { type Carried, finishRow, matchCarried } from "./carried.js";
@@ -211,5 +212,5 @@ class Tiler extends Rebuilder {
 }
 
 export function tileContractions(fn: Procedure): Procedure {
-  return rebuildWith(fn, new Tiler(new Builder(), false));
+  return copyWith(fn, new Tiler(new Builder()));
 }

@@ -3,10 +3,11 @@
 
 import { indexLiteral, integerOf, isIndirect, typeAt, ZERO } from "../ir/flat/atoms.js";
 import { Builder } from "../ir/flat/builder.js";
+import { copyWith } from "../ir/flat/copy.js";
 import { effectsOf } from "../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Procedure, Type, Var } from "../ir/flat/ir.js";
 import { givesZeros } from "../ir/flat/zeros.js";
-import { Rebuilder, rebuildWith } from "../middle/optimise/rebuild.js";
+import { Rebuilder } from "../middle/optimise/rebuild.js";
 import { at, zip } from "../support/assert.js";
 import { NameSource, nameElement } from "../support/hint.js";
 import { isSimple } from "./shapes.js";
@@ -134,5 +135,5 @@ class Unroller extends Rebuilder {
 }
 
 export function unrollSmallLoops(fn: Procedure): Procedure {
-  return rebuildWith(fn, new Unroller(new Builder(), false));
+  return copyWith(fn, new Unroller(new Builder()));
 }

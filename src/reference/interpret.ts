@@ -19,17 +19,17 @@ export function interpret(program: Program): Map<Unit, Outcome> {
   return new Map(program.units.map((unit) => [unit, interpreter.run(unit)]));
 }
 
-type Scope = { readonly variable: Variable; readonly value: Value; readonly outer: Scope } | undefined;
+type Frame = { readonly variable: Variable; readonly value: Value; readonly outer: Frame } | undefined;
 
-function bind(outer: Scope, variable: Variable, value: Value): Scope {
+function bind(outer: Frame, variable: Variable, value: Value): Frame {
   return { variable, value, outer };
 }
 
-function lookUp(scope: Scope, variable: Variable): Value {
-  for (let entry = scope; entry !== undefined; entry = entry.outer) {
+function lookUp(frame: Frame, variable: Variable): Value {
+  for (let entry = frame; entry !== undefined; entry = entry.outer) {
     if (entry.variable === variable) return entry.value;
   }
-  throw new Error(`the variable "${variable.name}" is not in scope`);
+  throw new Error(`the variable "${variable.name}" is not in frame`);
 }
 
 class Interpreter {
@@ -85,85 +85,85 @@ class Interpreter {
     return value;
   }
 
-  private evaluate(term: Term, scope: Scope): Value {
+  private evaluate(term: Term, frame: Frame): Value {
     switch (term.kind) {
       case "variable":
-        return lookUp(scope, term.variable);
+        return lookUp(frame, term.variable);
       case "global":
         return this.global(term.global);
       case "literal":
         return { kind: "number", type: term.type, value: term.value };
       case "lambda":
-        return { kind: "function", call: this.closure(term.binder.variable, term.body, scope) };
+        return { kind: "function", call: this.closure(term.binder.variable, term.body, frame) };
       case "apply":
-        return this.apply(this.evaluate(term.head, scope), this.evaluate(term.arg, scope));
+        return this.apply(this.evaluate(term.head, frame), this.evaluate(term.arg, frame));
       case "for": {
-        const type = expect(this.evaluate(term.type, scope), "arrowType");
-        const element = this.closure(term.index, term.body, scope);
+        const type = expect(this.evaluate(term.type, frame), "arrowType");
+        const element = this.closure(term.index, term.body, frame);
         return term.order === "view" ? { kind: "view", type, element } : this.sets.tabulate(type, term.order, element);
       }
       case "table": {
-        const type = expect(this.evaluate(term.type, scope), "arrowType");
-        return { kind: "table", type, elements: this.evaluateAll(term.elements, scope) };
+        const type = expect(this.evaluate(term.type, frame), "arrowType");
+        return { kind: "table", type, elements: this.evaluateAll(term.elements, frame) };
       }
       case "block": {
-        let inner = scope;
+        let inner = frame;
         for (const { variable, value } of term.bindings) inner = bind(inner, variable, this.evaluate(value, inner));
         return this.evaluate(term.result, inner);
       }
       case "unit":
         return UNIT;
       case "pair":
-        return pair(this.evaluate(term.left, scope), this.evaluate(term.right, scope));
+        return pair(this.evaluate(term.left, frame), this.evaluate(term.right, frame));
       case "project": {
-        const whole = this.evaluate(term.pair, scope);
+        const whole = this.evaluate(term.pair, frame);
         return whole.kind === "placeholder" ? whole : expect(whole, "pair")[term.side];
       }
       case "construct": {
         const { name } = at(term.definition.constructors, term.tag);
-        return { kind: "data", name, tag: term.tag, fields: this.evaluateAll(term.fields, scope) };
+        return { kind: "data", name, tag: term.tag, fields: this.evaluateAll(term.fields, frame) };
       }
       case "field": {
-        const whole = this.evaluate(term.value, scope);
+        const whole = this.evaluate(term.value, frame);
         return whole.kind === "placeholder" ? whole : at(expect(whole, "data").fields, term.position);
       }
       case "record": {
-        const front = this.evaluateFields(term.fields, scope);
-        const rest = term.rest ? expect(this.evaluate(term.rest, scope), "record").fields : [];
+        const front = this.evaluateFields(term.fields, frame);
+        const rest = term.rest ? expect(this.evaluate(term.rest, frame), "record").fields : [];
         return { kind: "record", fields: sorted([...front, ...rest]) };
       }
       case "select": {
-        const whole = this.evaluate(term.record, scope);
+        const whole = this.evaluate(term.record, frame);
         if (whole.kind === "placeholder") return whole;
         return at(withLabel(expect(whole, "record").fields, term.label), term.occurrence).value;
       }
       case "foreign": {
-        const operands = this.evaluateAll(term.args, scope).map((operand) => this.sets.materialise(operand));
-        return this.host.call(term.name, this.evaluate(term.type, scope), operands);
+        const operands = this.evaluateAll(term.args, frame).map((operand) => this.sets.materialise(operand));
+        return this.host.call(term.name, this.evaluate(term.type, frame), operands);
       }
       case "case": {
-        const { name, tag, fields } = expect(this.evaluate(term.scrutinee, scope), "data");
+        const { name, tag, fields } = expect(this.evaluate(term.scrutinee, frame), "data");
         const alternative = term.alternatives[tag];
         if (alternative === undefined) throw new Failure(`no alternative for ${name}`);
-        let inner = scope;
+        let inner = frame;
         for (const [variable, field] of zip(alternative.fields, fields)) inner = bind(inner, variable, field);
         return this.evaluate(alternative.body, inner);
       }
       case "dictionary":
-        return { kind: "dictionary", member: (position: number) => this.evaluate(at(term.members, position), scope) };
+        return { kind: "dictionary", member: (position: number) => this.evaluate(at(term.members, position), frame) };
       case "member":
-        return expect(this.evaluate(term.dictionary, scope), "dictionary").member(term.position);
+        return expect(this.evaluate(term.dictionary, frame), "dictionary").member(term.position);
       case "primitive":
-        return applyPrimitive(term.op, this.evaluateAll(term.args, scope), this.world);
+        return applyPrimitive(term.op, this.evaluateAll(term.args, frame), this.world);
       case "unknown":
         throw new Error("inference left an unknown in the program");
       default:
-        return this.evaluateType(term, scope);
+        return this.evaluateType(term, frame);
     }
   }
 
-  private evaluateType(type: Type, scope: Scope): Value {
-    const evaluate = (term: Term): Value => this.evaluate(term, scope);
+  private evaluateType(type: Type, frame: Frame): Value {
+    const evaluate = (term: Term): Value => this.evaluate(term, frame);
     const bound = (end?: Bound): BoundValue | undefined => end && { ...end, index: evaluate(end.index) };
     switch (type.kind) {
       case "numberType":
@@ -171,7 +171,7 @@ class Interpreter {
         return type;
       case "pi": {
         const { variable, type: from } = type.binder;
-        const to = this.closure(variable, type.result, scope);
+        const to = this.closure(variable, type.result, frame);
         return { kind: "arrowType", arrow: type.arrow, binderName: variable.name, from: evaluate(from), to };
       }
       case "pairType":
@@ -193,7 +193,7 @@ class Interpreter {
       case "fieldRow": {
         const tail = type.tail && evaluate(type.tail);
         const rest = tail?.kind === "fieldRow" ? tail.fields : [];
-        return { kind: "fieldRow", fields: sorted([...this.evaluateFields(type.fields, scope), ...rest]) };
+        return { kind: "fieldRow", fields: sorted([...this.evaluateFields(type.fields, frame), ...rest]) };
       }
       case "sort":
         return { kind: "namedType", name: type.name, args: [] };
@@ -204,16 +204,16 @@ class Interpreter {
     }
   }
 
-  private evaluateAll(terms: readonly Term[], scope: Scope): Value[] {
-    return terms.map((term) => this.evaluate(term, scope));
+  private evaluateAll(terms: readonly Term[], frame: Frame): Value[] {
+    return terms.map((term) => this.evaluate(term, frame));
   }
 
-  private evaluateFields(fields: readonly Labelled<Term>[], scope: Scope): Labelled<Value>[] {
-    return fields.map(({ label, value }) => ({ label, value: this.evaluate(value, scope) }));
+  private evaluateFields(fields: readonly Labelled<Term>[], frame: Frame): Labelled<Value>[] {
+    return fields.map(({ label, value }) => ({ label, value: this.evaluate(value, frame) }));
   }
 
-  private closure(variable: Variable, body: Term, scope: Scope): (argument: Value) => Value {
-    return (argument) => this.evaluate(body, bind(scope, variable, argument));
+  private closure(variable: Variable, body: Term, frame: Frame): (argument: Value) => Value {
+    return (argument) => this.evaluate(body, bind(frame, variable, argument));
   }
 
   private apply(head: Value, argument: Value): Value {

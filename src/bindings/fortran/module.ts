@@ -3,7 +3,7 @@ import Handlebars from "handlebars";
 import type { Procedure } from "../../ir/flat/ir.js";
 import type { Simplified } from "../../middle/simplify/simplify.js";
 import { zip } from "../../support/assert.js";
-import type { OutputFile, Unit } from "../../targets/c/emit.js";
+import type { OutputFile, PrintedCode } from "../../targets/c/emit.js";
 import { readAsset } from "../../targets/c/templates.js";
 import { FortranScope } from "./names.js";
 import { type Exported, viewOf } from "./procedure.js";
@@ -15,8 +15,13 @@ const OWN_NAMES = ["status", "wrong_shape", "c_error_message", "c_strlen"];
 const isExported = (fn: Procedure): fn is Exported => fn.role.kind === "export";
 
 /** Its file is not `<stem>.f90`, whose object file would be that of `<stem>.c`. */
-export function fortranModule(unit: Unit, { outcomes }: Simplified, stem: string, prefix: string): OutputFile {
-  const { file, errorFunction } = unit;
+export function fortranModule(
+  printed: PrintedCode,
+  { outcomes }: Simplified,
+  stem: string,
+  prefix: string,
+): OutputFile {
+  const { file, errorFunction } = printed;
   const exported = outcomes.flatMap((outcome) => (outcome.kind === "function" ? [outcome.fn] : [])).filter(isExported);
   const scope = FortranScope.ofModule(OWN_NAMES);
   const errorName = scope.fresh(errorFunction);

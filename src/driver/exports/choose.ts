@@ -7,7 +7,7 @@ import type { Declaration, Unit } from "../../ir/core/ir.js";
 import type { Export } from "../../middle/simplify/exports.js";
 import { CompileError } from "../../support/diagnostic.js";
 import type { SourceFile } from "../../support/source.js";
-import { NameScope } from "../../targets/c/names.js";
+import { Namespace } from "../../targets/c/names.js";
 import { implicitName } from "./names.js";
 import { type ExportOptions, requestOf, withPrefix } from "./options.js";
 
@@ -42,7 +42,7 @@ export function chooseExports(
   const offers = offersOf(blocks.flatMap(({ unit }) => unit ?? []));
   const written = [...offers].flatMap(([dexName, { isWritten }]) => (isWritten ? [{ dexName, cName: undefined }] : []));
   const requests = exports.length > 0 ? [...new Set(exports)].map(requestOf) : written;
-  const implicitNames = new NameScope();
+  const implicitNames = new Namespace();
   const usualName = ({ declaration: { name }, isWritten }: Offer): string => {
     if (!isWritten) return implicitName(implicitNames, prefix ?? stem, name);
     return prefix === undefined ? name : withPrefix(prefix, name);

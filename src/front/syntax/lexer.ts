@@ -90,8 +90,8 @@ export function* tokensFrom(file: SourceFile, start: number): Generator<Token> {
     else if (type === "space") margin = margin === undefined ? undefined : text;
     else if (type !== "comment") {
       const span = { file, start: base + word.offset, end: base + word.offset + text.length };
-      const settled = type === "symbols" ? symbolType(text) : type === "misspelt" ? "invalid" : (type as TokenType);
-      const token: Token = { type: settled, text, span, margin };
+      const kind = type === "symbols" ? symbolType(text) : type === "misspelt" ? "invalid" : (type as TokenType);
+      const token: Token = { type: kind, text, span, margin };
       if (type === "symbols" && JOINED.test(text)) yield* splitSymbols(token);
       else yield token;
       margin = undefined;

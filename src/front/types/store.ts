@@ -15,7 +15,7 @@ import { LIMITS, LimitExceeded } from "../../support/limits.js";
 import type { Span } from "../../support/source.js";
 import { isFloat, rowTerm } from "./terms.js";
 
-export type Scope = { readonly depth: number; readonly before: number };
+export type Visibility = { readonly depth: number; readonly before: number };
 
 export type VariableInfo = {
   readonly type: Term;
@@ -42,7 +42,7 @@ export type Unknown = {
   readonly literal?: bigint | number;
   /** It stands for a number type of this family. */
   family?: "integer" | "float";
-  scope: Scope;
+  scope: Visibility;
   solution?: Term;
   /** The expression whose type solved it. */
   fixedAt?: Span | undefined;
@@ -145,7 +145,7 @@ export class Store {
   }
 
   /** Checks that `term` lies within `scope`, apart from the variables `except`, and keeps its unknowns there. */
-  confine(term: Term, scope: Scope, except: readonly Variable[] = [], solving?: Unknown): Obstacle | undefined {
+  confine(term: Term, scope: Visibility, except: readonly Variable[] = [], solving?: Unknown): Obstacle | undefined {
     const bound = [...except];
     const scoping: Scoping = { enter: (variable) => bound.push(variable), leave: () => bound.pop() };
     let obstacle: Obstacle | undefined;
@@ -223,7 +223,7 @@ export class Store {
   }
 }
 
-function narrow(unknown: Unknown, { depth, before }: Scope): void {
+function narrow(unknown: Unknown, { depth, before }: Visibility): void {
   if (depth < unknown.scope.depth || before < unknown.scope.before) {
     unknown.scope = { depth: Math.min(depth, unknown.scope.depth), before: Math.min(before, unknown.scope.before) };
   }

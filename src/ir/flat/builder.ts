@@ -31,7 +31,7 @@ export type Scope = {
   readonly depth: number;
   readonly bindings: Binding[];
   readonly computed: Map<string, Atom>;
-  /** Conditions settled by an enclosing branch or an earlier check. */
+  /** Conditions decided by an enclosing branch or an earlier check. */
   readonly truths: Map<Atom, boolean>;
   /** The size of the loop whose body this is. */
   readonly size?: Atom;
@@ -236,8 +236,21 @@ export class Builder {
     const copied = body.results.map((row) => this.copiedTable(row, index, body.scope));
     const keep = (_: unknown, k: number): boolean => copied[k] === undefined;
     const block = blockOf({ ...body, results: body.results.filter(keep) });
-    const { reverse = false, span, rechecked, start, mode, peeled, note } = options;
-    const loop: For = { kind: "for", index, size, reverse, span, rechecked, start, mode, peeled, note, body: block };
+    const { reverse = false, span, rechecked, start, mode, peeled, inseparable, note } = options;
+    const loop: For = {
+      kind: "for",
+      index,
+      size,
+      reverse,
+      span,
+      rechecked,
+      start,
+      mode,
+      peeled,
+      inseparable,
+      note,
+      body: block,
+    };
     const built = this.emit(loop, types.filter(keep)).toReversed();
     return copied.map((table) => table ?? defined(built.pop(), "loop result"));
   }

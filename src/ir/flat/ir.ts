@@ -72,6 +72,8 @@ export type For = {
   readonly rechecked?: boolean | undefined;
 } & Tuning;
 
+export type If = { readonly kind: "if"; readonly condition: Atom; readonly whenTrue: Block; readonly whenFalse: Block };
+
 /** What the last passes for a CPU add to a loop. No pass that moves code between loops runs after them. */
 export type Tuning = {
   /** The first index, if it is not 0. Such a loop has no results. */
@@ -80,6 +82,8 @@ export type Tuning = {
   readonly mode?: "disjoint" | "serial" | undefined;
   /** Which of the two loops that replace a peeled one this is. */
   readonly peeled?: "interior" | "edges" | undefined;
+  /** Its contractions are left together, to save memory. */
+  readonly inseparable?: boolean | undefined;
   /** Tells the reader of the C why the loop does not look like the source's. */
   readonly note?: string | undefined;
 };
@@ -102,7 +106,7 @@ export type Foreign = { readonly name: string; readonly origin: "runtime" | "lin
 
 export type Expr =
   | For
-  /** Passes leave these for `rebuild` to remove. */
+  /** Passes leave these for the next copy to remove. */
   | { readonly kind: "alias"; readonly value: Atom }
   /** `select` also chooses between tables. */
   | { readonly kind: "prim"; readonly op: ScalarOp; readonly args: readonly Atom[] }
@@ -121,7 +125,7 @@ export type Expr =
    * iterations, and for each of those results a box with the table of its values.
    */
   | { readonly kind: "while"; readonly body: Block }
-  | { readonly kind: "if"; readonly condition: Atom; readonly whenTrue: Block; readonly whenFalse: Block }
+  | If
   /** Without an initial value, each part is `put` exactly once before `close`, so the order is free. */
   | { readonly kind: "open"; readonly initial?: Atom }
   /** Opens the references that `combine` updates together. */

@@ -1,9 +1,11 @@
 // Checks scoping, the use of references, and types up to the equality of sizes, which the core has proved.
 
 import { assert, at, zip } from "../../support/assert.js";
+import type { Ir } from "../../support/passes.js";
 import { isTest } from "../scalar/scalar.js";
 import { pathAtoms, scalarType, tableType, typeAt } from "./atoms.js";
 import type { Atom, Binding, Block, Expr, Path, Procedure, Type, Var } from "./ir.js";
+import { printFunction } from "./print.js";
 import { childrenOf } from "./traverse.js";
 
 const show = (type: Type): string => type.scalar + "[]".repeat(type.shape.length);
@@ -92,7 +94,7 @@ function referencesOf(expr: Expr): readonly Var[] {
   return "ref" in expr ? [expr.ref] : expr.kind === "combine" ? expr.refs : [];
 }
 
-export function verifyFunction(fn: Procedure): void {
+function verifyFunction(fn: Procedure): void {
   const seen = new Set<Var>();
   const values = new Set<Atom>();
   const references = new Set<Atom>();
@@ -137,3 +139,5 @@ export function verifyFunction(fn: Procedure): void {
 
   verifyBlock(fn.body, fn.parameters);
 }
+
+export const FLAT: Ir<Procedure> = { print: printFunction, verify: verifyFunction };

@@ -1,11 +1,14 @@
 // Checks scoping, that only what may change is assigned, and that no iteration of a parallel loop assigns a
 // variable that it shares with the others.
+
 import { assert } from "../../support/assert.js";
+import type { Ir } from "../../support/passes.js";
 import { scalarOf } from "./build.js";
 import type { Procedure, Statement, Variable } from "./ir.js";
+import { printFunction } from "./print.js";
 import { assignedBy, childrenOf, declaredBy } from "./traverse.js";
 
-export function verifyFunction(fn: Procedure): void {
+function verifyFunction(fn: Procedure): void {
   const inScope = new Set<Variable>([...fn.parameters, ...fn.results]);
 
   function verifyBody(
@@ -52,3 +55,5 @@ export function verifyFunction(fn: Procedure): void {
 
   verifyBody(fn.body, new Set(), new Set());
 }
+
+export const IMPERATIVE: Ir<Procedure> = { print: printFunction, verify: verifyFunction };

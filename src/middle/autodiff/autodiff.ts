@@ -3,20 +3,20 @@
 // emits ordinary code, which can be differentiated again. Its parameters are fresh, so perturbations stay distinct.
 
 import { Builder } from "../../ir/flat/builder.js";
+import { Copier } from "../../ir/flat/copy.js";
 import type { Atom, Binding, Lambda, Var } from "../../ir/flat/ir.js";
 import { alias, allBindings, freeVars } from "../../ir/flat/traverse.js";
 import { isFloat } from "../../ir/scalar/scalar.js";
 import { zip } from "../../support/assert.js";
 import type { Span } from "../../support/source.js";
 import { dropDeadCode } from "../optimise/dead-code.js";
-import { Rebuilder } from "../optimise/rebuild.js";
-import { analyse, hasTangent, type Library, OFFSET } from "./dependence.js";
+import { analyse, hasTangent, type Module, OFFSET } from "./dependence.js";
 import { forward } from "./forward.js";
 import { type Separated, separate } from "./separate.js";
 import { transposeSeparated } from "./transpose.js";
 
 /** Where the code goes, and the place in the source that asked for it. */
-export type Site = { readonly b: Builder; readonly module: Library; readonly site: Span };
+export type Site = { readonly b: Builder; readonly module: Module; readonly site: Span };
 
 const differentiable = (atoms: readonly Atom[]): boolean[] => atoms.map(({ type }) => hasTangent(type));
 
@@ -26,15 +26,15 @@ export function pushForward(
   point: readonly Atom[],
   tangents: readonly Atom[],
 ): { readonly values: readonly Atom[]; readonly tangents: readonly Atom[] } {
-  const outputs = new Rebuilder(b).apply(forward(module, f, differentiable(point), site), [...point, ...tangents]);
+  const outputs = new Copier(b).apply(forward(module, f, differentiable(point), site), [...point, ...tangents]);
   const count = f.body.results.length;
   return { values: outputs.slice(0, count), tangents: outputs.slice(count) };
 }
 
 /** The zero tangents among the non-linear values. The linear map makes them again, so that it is seen to be linear. */
-function zerosIn(library: Library, { nonLinear, parameters }: Separated): Binding[] {
+function zerosIn(module: Module, { nonLinear, parameters }: Separated): Binding[] {
   const offset = analyse(
-    library,
+    module,
     OFFSET,
     { parameters, body: { bindings: nonLinear, results: [] } },
     parameters.map(() => true),
@@ -69,7 +69,7 @@ export function linearize(
   );
   const { nonLinear, linear, parameters, results } = code;
   const count = f.body.results.length;
-  const copier = new Rebuilder(b);
+  const copier = new Copier(b);
   const values = copier.apply(
     { parameters: parameters.slice(0, point.length), body: { bindings: nonLinear, results: results.slice(0, count) } },
     point,
@@ -92,7 +92,7 @@ export function transpose({ b, module, site }: Site, f: Lambda, cotangents: read
     site,
   );
   const wanted = code.parameters.filter(({ type }) => hasTangent(type));
-  return transposeSeparated(module, new Rebuilder(b), code, wanted, () =>
+  return transposeSeparated(module, new Copier(b), code, wanted, () =>
     zip(code.results, cotangents).map(([, seed]) => seed),
   );
 }

@@ -2,12 +2,12 @@
 import { blockEffects } from "../../ir/flat/effects.js";
 import type { Atom, Callee, Lambda, Procedure } from "../../ir/flat/ir.js";
 import { asDerived, improveHint } from "../../support/hint.js";
-import { definitionOf, type Library } from "./dependence.js";
+import { definitionOf, type Module } from "./dependence.js";
 
 const derived = new WeakMap<Callee, Map<string, Callee>>();
 
 export function deriveCallee(
-  library: Library,
+  module: Module,
   callee: Callee,
   suffix: string,
   pattern: readonly boolean[],
@@ -17,11 +17,11 @@ export function deriveCallee(
   const key = `${suffix} ${pattern}`;
   let result = known.get(key);
   if (result === undefined) {
-    const original = definitionOf(library, callee);
+    const original = definitionOf(module, callee);
     const { parameters, body } = transform(original);
     const { fails, visible } = blockEffects(body);
     result = { name: `${callee.name}_${suffix}`, fails, visible };
-    library.callees.push({ role: { kind: "callee", callee: result }, parameters, body, span: original.span });
+    module.callees.push({ role: { kind: "callee", callee: result }, parameters, body, span: original.span });
     derived.set(callee, known.set(key, result));
   }
   return result;

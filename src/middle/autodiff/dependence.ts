@@ -6,7 +6,7 @@ import { isFloat, type ScalarOp } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
 
 /** The functions that were not inlined. Differentiation adds to them. */
-export type Library = { readonly callees: Procedure[] };
+export type Module = { readonly callees: Procedure[] };
 
 export type Marked = (atom: Atom) => boolean;
 
@@ -21,9 +21,9 @@ type Property = {
 
 export const hasTangent = (type: Type): boolean => isFloat(type.scalar) || type.scalar === "box";
 
-export function definitionOf(library: Library, callee: Callee): Procedure {
+export function definitionOf(module: Module, callee: Callee): Procedure {
   return defined(
-    library.callees.find(({ role }) => role.kind === "callee" && role.callee === callee),
+    module.callees.find(({ role }) => role.kind === "callee" && role.callee === callee),
     callee.name,
   );
 }
@@ -60,10 +60,10 @@ export const OFFSET: Property = {
   summaries: new WeakMap(),
 };
 
-function summarise(library: Library, property: Property, callee: Callee, args: readonly boolean[]): readonly boolean[] {
+function summarise(module: Module, property: Property, callee: Callee, args: readonly boolean[]): readonly boolean[] {
   const known = property.summaries.get(callee) ?? new Map<string, readonly boolean[]>();
-  const fn = definitionOf(library, callee);
-  const summary = known.get(args.join()) ?? fn.body.results.map(analyse(library, property, fn, args));
+  const fn = definitionOf(module, callee);
+  const summary = known.get(args.join()) ?? fn.body.results.map(analyse(module, property, fn, args));
   property.summaries.set(callee, known.set(args.join(), summary));
   return summary;
 }
@@ -83,7 +83,7 @@ function sourcesOf(expr: Expr): readonly Atom[] {
 
 /** Finds the atoms with the property, given which parameters have it. A reference has it if anything put in it does. */
 export function analyse(
-  library: Library,
+  module: Module,
   property: Property,
   { parameters, body }: Lambda,
   given: readonly boolean[],
@@ -133,7 +133,7 @@ export function analyse(
       case "combine":
         return mark(expr.refs, expr.values.some(marked));
       case "call":
-        return mark(results, summarise(library, property, expr.callee, expr.args.map(marked)));
+        return mark(results, summarise(module, property, expr.callee, expr.args.map(marked)));
       default:
         return mark(results, sourcesOf(expr).some(marked) || (expr.kind === "load" && property === OFFSET));
     }

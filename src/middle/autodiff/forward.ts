@@ -2,24 +2,24 @@
 // so it is as parallel as the function, and needs no tape. It assumes that `prepare` has expanded active monoids.
 import { variable } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { Copier } from "../../ir/flat/copy.js";
 import type { Atom, Binding, Block, Custom, Expr, Lambda, Type, Var } from "../../ir/flat/ir.js";
 import { freeVars, mapPath } from "../../ir/flat/traverse.js";
 import { assert, at, defined, zip } from "../../support/assert.js";
 import { CompileError } from "../../support/diagnostic.js";
 import type { Span } from "../../support/source.js";
-import { Rebuilder } from "../optimise/rebuild.js";
 import { deriveCallee, nameTangent } from "./callees.js";
-import { ACTIVE, analyse, hasTangent, involves, type Library, type Marked } from "./dependence.js";
+import { ACTIVE, analyse, hasTangent, involves, type Marked, type Module } from "./dependence.js";
 import { prepare } from "./prepare.js";
 import { scalarTangent } from "./rules.js";
 
 class Forward {
   readonly b = new Builder();
-  private readonly copier = new Rebuilder(this.b);
+  private readonly copier = new Copier(this.b);
   private readonly tangents = new Map<Atom, Atom>();
 
   constructor(
-    private readonly library: Library,
+    private readonly module: Module,
     private readonly active: Marked,
     private readonly span: Span,
   ) {}
@@ -84,8 +84,8 @@ class Forward {
         return this.custom(expr, types.slice(0, wanted.length));
       case "call": {
         const pattern = expr.args.map(this.active);
-        const callee = deriveCallee(this.library, expr.callee, "jvp", pattern, (fn) =>
-          forward(this.library, fn, pattern, fn.span, wanted),
+        const callee = deriveCallee(this.module, expr.callee, "jvp", pattern, (fn) =>
+          forward(this.module, fn, pattern, fn.span, wanted),
         );
         return b.emit(
           {
@@ -191,14 +191,14 @@ class Forward {
  * their tangents: by default, of all that can have one.
  */
 export function forward(
-  library: Library,
+  module: Module,
   original: Lambda,
   pattern: readonly boolean[],
   span: Span,
   wanted?: readonly boolean[],
 ): Lambda {
-  const fn = prepare(library, original, ACTIVE, pattern, span);
-  const transform = new Forward(library, analyse(library, ACTIVE, fn, pattern), span);
+  const fn = prepare(module, original, ACTIVE, pattern, span);
+  const transform = new Forward(module, analyse(module, ACTIVE, fn, pattern), span);
   const tangents = fn.parameters
     .filter((_, k) => pattern[k])
     .map((parameter) => {

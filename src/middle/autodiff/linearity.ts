@@ -5,7 +5,7 @@ import { isComparison, isMaths } from "../../ir/scalar/scalar.js";
 import { at } from "../../support/assert.js";
 import { CompileError } from "../../support/diagnostic.js";
 import type { Span } from "../../support/source.js";
-import { analyse, hasTangent, type Library, type Marked, OFFSET } from "./dependence.js";
+import { analyse, hasTangent, type Marked, type Module, OFFSET } from "./dependence.js";
 
 const CONSTANT = "a term that does not depend on the argument";
 
@@ -30,9 +30,9 @@ function terms({ expr, results }: Binding, linear: Marked): readonly Atom[] {
 }
 
 /** `isWhole` says that the results too must be linear; the function of a `linearize` also gives its values. */
-export function checkLinearity(library: Library, fn: Lambda, linear: Marked, isWhole: boolean, span: Span): void {
+export function checkLinearity(module: Module, fn: Lambda, linear: Marked, isWhole: boolean, span: Span): void {
   const offset = analyse(
-    library,
+    module,
     OFFSET,
     fn,
     fn.parameters.map((parameter) => !linear(parameter)),

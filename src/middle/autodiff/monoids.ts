@@ -5,12 +5,12 @@
 // independent, in the function and so in its derivative.
 import { indexLiteral, literal, ONE, sameAtom, scalarType, typeAt, variable, ZERO } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { Copier } from "../../ir/flat/copy.js";
 import { effectsOf, isParallel } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Monoid, Path, Var } from "../../ir/flat/ir.js";
 import { alias, allBindings, mapBlocks, rewriteBindings, withBindings } from "../../ir/flat/traverse.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { hint } from "../../support/hint.js";
-import { Rebuilder } from "../optimise/rebuild.js";
 import type { Marked } from "./dependence.js";
 
 const CHUNKS = indexLiteral(256);
@@ -54,7 +54,7 @@ function combine(
   values: readonly Atom[],
 ): Atom[] {
   const old = refs.map((ref) => get(b, ref, path));
-  return putAll(b, refs, path, new Rebuilder(b).apply({ parameters: [...left, ...right], body }, [...old, ...values]));
+  return putAll(b, refs, path, new Copier(b).apply({ parameters: [...left, ...right], body }, [...old, ...values]));
 }
 
 /** The block with each contribution to a group made to the state that `stateOf` gives, `dropped` axes further in. */
@@ -90,7 +90,7 @@ function bySegments(b: Builder, loop: For, groups: readonly Group[]): readonly A
   const row = (index: Atom): Atom[] => {
     const states = new Map(groups.map((group) => [group, group.refs.map((ref) => open(b, get(b, ref, [index])))]));
     const body = sequential(loop.body, groups, (group) => defined(states.get(group), "state"), 1);
-    const rows = new Rebuilder(b).apply({ parameters: [loop.index], body }, [index]);
+    const rows = new Copier(b).apply({ parameters: [loop.index], body }, [index]);
     return [...[...states.values()].flat().map((ref) => close(b, ref)), ...rows];
   };
   const refs = groups.flatMap((group) => group.refs);
@@ -129,7 +129,7 @@ function byChunks(b: Builder, loop: For, results: readonly Var[], groups: readon
     const step = (offset: Atom): Atom[] => {
       const position = b.prim("add", start, offset);
       const index = loop.reverse ? b.prim("sub", b.prim("sub", size, ONE), position) : position;
-      for (const [ref, value] of zip(outputs, new Rebuilder(b).apply({ parameters: [loop.index], body }, [index]))) {
+      for (const [ref, value] of zip(outputs, new Copier(b).apply({ parameters: [loop.index], body }, [index]))) {
         b.emit({ kind: "put", ref, path: [index], value, once: true });
       }
       return [];

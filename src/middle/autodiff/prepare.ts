@@ -2,14 +2,19 @@
 // table that it tapes or sums a cotangent for, so code that touches a little of a large table must say so.
 import { alwaysInBounds, isSmall, isTable } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { Copier, copyWith } from "../../ir/flat/copy.js";
 import type { Atom, Binding, Block, Lambda, Procedure } from "../../ir/flat/ir.js";
 import { alias, allBindings, mapBlocks, rewriteBindings, withBindings } from "../../ir/flat/traverse.js";
+import { FLAT } from "../../ir/flat/verify.js";
+import { isFloat } from "../../ir/scalar/scalar.js";
 import { at, zip } from "../../support/assert.js";
+import { type Pipeline, runPasses } from "../../support/passes.js";
 import type { Span } from "../../support/source.js";
+import { dropDeadCode } from "../optimise/dead-code.js";
 import { forwardReads } from "../optimise/forward-state.js";
-import { optimiseDifferentiable } from "../optimise/optimise.js";
+import { FUSION } from "../optimise/fusion-passes.js";
 import { Rebuilder } from "../optimise/rebuild.js";
-import { ACTIVE, analyse, definitionOf, type Library, type Marked, touches } from "./dependence.js";
+import { ACTIVE, analyse, definitionOf, type Marked, type Module, touches } from "./dependence.js";
 import { guardArithmetic } from "./guard.js";
 import { expandMonoids } from "./monoids.js";
 
@@ -54,46 +59,65 @@ function distributeReads(fn: Procedure): Procedure {
  * Before transposition, inlines what is called in a loop on a large linear table, whose whole cotangent each call
  * would return; and a linear function's own code, which is all that its custom rule could say.
  */
-function inlineLinear(library: Library, block: Block, linear: Marked, inLoop: boolean): Block {
+function inlineLinear(module: Module, block: Block, linear: Marked, inLoop: boolean): Block {
   const inline = (binding: Binding): readonly Binding[] => {
     const { expr, results } = binding;
     const isCostly =
       expr.kind === "call" && inLoop && expr.args.some((arg) => linear(arg) && isTable(arg.type) && !isSmall(arg.type));
     const code = isCostly
-      ? definitionOf(library, expr.callee)
+      ? definitionOf(module, expr.callee)
       : expr.kind === "custom" && touches(binding, linear)
         ? expr.primal
         : undefined;
     if (code === undefined || !("args" in expr)) {
       return [
         mapBlocks(binding, (inner) =>
-          inlineLinear(library, inner, linear, inLoop || expr.kind === "for" || expr.kind === "while"),
+          inlineLinear(module, inner, linear, inLoop || expr.kind === "for" || expr.kind === "while"),
         ),
       ];
     }
     const b = new Builder();
-    const values = new Rebuilder(b).apply(code, expr.args);
+    const values = new Copier(b).apply(code, expr.args);
     return [...b.root.bindings, ...zip(results, values).map(([result, value]) => alias(result, value))];
   };
   return withBindings(block, block.bindings.flatMap(inline));
 }
 
+/** The derivative of an operation done in vain may be infinite, and zero times that is NaN. */
+class BranchKeeper extends Rebuilder {
+  protected override maySpeculate(binding: Binding): boolean {
+    const isArithmetic = binding.expr.kind === "prim" && binding.results.some(({ type }) => isFloat(type.scalar));
+    return !isArithmetic && super.maySpeculate(binding);
+  }
+}
+
+const CLEAN_UP = [(fn: Procedure): Procedure => copyWith(fn, new BranchKeeper(new Builder())), dropDeadCode];
+
+const PREPARATION: Pipeline<Procedure> = [
+  dropDeadCode,
+  ...CLEAN_UP,
+  ...CLEAN_UP,
+  ...CLEAN_UP,
+  { repeat: [narrowGets, distributeReads, guardArithmetic, ...FUSION], afterChange: CLEAN_UP },
+];
+
 /** `pattern` says which parameters have the property: activity for forward mode, dependence for transposition. */
 export function prepare(
-  library: Library,
+  module: Module,
   code: Lambda,
   property: typeof ACTIVE,
   pattern: readonly boolean[],
   span: Span,
 ): Procedure {
   function expand(fn: Procedure): Procedure {
-    const marked = analyse(library, property, fn, pattern);
-    const inlined = property === ACTIVE ? fn.body : inlineLinear(library, fn.body, marked, false);
+    const marked = analyse(module, property, fn, pattern);
+    const inlined = property === ACTIVE ? fn.body : inlineLinear(module, fn.body, marked, false);
     const body = inlined === fn.body ? expandMonoids(fn.body, marked) : inlined;
     return body === fn.body ? fn : { ...fn, body };
   }
-  const passes = [narrowGets, distributeReads, guardArithmetic];
-  let fn = optimiseDifferentiable({ role: { kind: "step" }, ...code, span }, passes);
-  for (let next = expand(fn); next !== fn; next = expand(fn)) fn = optimiseDifferentiable(next, passes);
+  // The function may mention variables from outside, which the checker would refuse.
+  const optimise = (fn: Procedure): Procedure => runPasses(FLAT, PREPARATION, fn, false);
+  let fn = optimise({ role: { kind: "step" }, ...code, span });
+  for (let next = expand(fn); next !== fn; next = expand(fn)) fn = optimise(next);
   return fn;
 }

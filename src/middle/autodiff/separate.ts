@@ -5,6 +5,7 @@
 
 import { isSmall, isTable, scalarType, tableType, variable } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { Copier } from "../../ir/flat/copy.js";
 import { effectsOf } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Lambda, Type, Var } from "../../ir/flat/ir.js";
 import { addMentions, freeVars } from "../../ir/flat/traverse.js";
@@ -12,9 +13,8 @@ import { SIZE_RANGE } from "../../ir/scalar/scalar.js";
 import { at, zip } from "../../support/assert.js";
 import { hint, NameSource } from "../../support/hint.js";
 import type { Span } from "../../support/source.js";
-import { Rebuilder } from "../optimise/rebuild.js";
 import { deriveCallee } from "./callees.js";
-import { analyse, DEPENDENT, type Library, type Marked, touches } from "./dependence.js";
+import { analyse, DEPENDENT, type Marked, type Module, touches } from "./dependence.js";
 import { checkLinearity } from "./linearity.js";
 import { prepare } from "./prepare.js";
 import { isTaped, planReplay } from "./tape.js";
@@ -41,7 +41,7 @@ const tapeFor = (saved: Atom, type: Type): Var =>
 
 class Separator {
   constructor(
-    private readonly library: Library,
+    private readonly module: Module,
     private readonly isLinear: Marked,
   ) {}
 
@@ -149,8 +149,8 @@ class Separator {
         return this.whileLoop(binding, expr.body, pattern, values, tangents);
       case "call": {
         const given = expr.args.map(this.isLinear);
-        const callee = deriveCallee(this.library, expr.callee, "value", given, (fn) =>
-          nonLinearPart(this.library, fn, given, pattern, fn.span),
+        const callee = deriveCallee(this.module, expr.callee, "value", given, (fn) =>
+          nonLinearPart(this.module, fn, given, pattern, fn.span),
         );
         const first: Binding = {
           ...binding,
@@ -217,7 +217,7 @@ export type Separated = Parts & {
 
 /** `pattern` says which parameters are linear. `isWhole` asks that every result be linear in them. */
 export function separate(
-  library: Library,
+  module: Module,
   code: Lambda,
   pattern: readonly boolean[],
   isWhole: boolean,
@@ -225,11 +225,11 @@ export function separate(
 ): Separated {
   // A function that is called has a caller that may run only one of the two parts.
   const isEntry = !("role" in code);
-  const fn = prepare(library, code, DEPENDENT, pattern, span);
-  const isLinear = analyse(library, DEPENDENT, fn, pattern);
-  checkLinearity(library, fn, isLinear, isWhole, span);
+  const fn = prepare(module, code, DEPENDENT, pattern, span);
+  const isLinear = analyse(module, DEPENDENT, fn, pattern);
+  checkLinearity(module, fn, isLinear, isWhole, span);
   return {
-    ...new Separator(library, isLinear).bindings(fn.body.bindings, isEntry),
+    ...new Separator(module, isLinear).bindings(fn.body.bindings, isEntry),
     parameters: fn.parameters,
     results: fn.body.results,
     isLinear,
@@ -237,14 +237,14 @@ export function separate(
 }
 
 function nonLinearPart(
-  library: Library,
+  module: Module,
   fn: Lambda,
   given: readonly boolean[],
   linearResults: readonly boolean[],
   span: Span,
 ): Lambda {
-  const { nonLinear, parameters, results } = separate(library, fn, given, false, span);
+  const { nonLinear, parameters, results } = separate(module, fn, given, false, span);
   const b = new Builder();
-  const kept = new Rebuilder(b).inline({ bindings: nonLinear, results: results.filter((_, k) => !linearResults[k]) });
+  const kept = new Copier(b).inline({ bindings: nonLinear, results: results.filter((_, k) => !linearResults[k]) });
   return { parameters: parameters.filter((_, k) => !given[k]), body: { bindings: b.root.bindings, results: kept } };
 }

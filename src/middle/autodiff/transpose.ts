@@ -3,6 +3,7 @@
 
 import { indexLiteral, isTable, literal, scalarType, typeAt, variable } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { Copier } from "../../ir/flat/copy.js";
 import { blockEffects, isParallel } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Var } from "../../ir/flat/ir.js";
 import { snapshotsOf } from "../../ir/flat/liveness.js";
@@ -11,11 +12,10 @@ import { SIZE_RANGE } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { hint, improveHint } from "../../support/hint.js";
 import type { Span } from "../../support/source.js";
-import { Rebuilder } from "../optimise/rebuild.js";
 import { asBranch } from "../optimise/sink-puts.js";
 import { deriveCallee, nameAfter } from "./callees.js";
 import { Cotangents } from "./cotangents.js";
-import { type Library, type Marked, touches } from "./dependence.js";
+import { type Marked, type Module, touches } from "./dependence.js";
 import { type Separated, separate } from "./separate.js";
 
 type Seeds = readonly (Atom | undefined)[];
@@ -28,8 +28,8 @@ class Transposer {
   private readonly isLinear: Marked;
 
   constructor(
-    private readonly library: Library,
-    private readonly copier: Rebuilder,
+    private readonly module: Module,
+    private readonly copier: Copier,
     { linear, isLinear }: Separated,
   ) {
     const bindings = allBindings(linear);
@@ -192,10 +192,10 @@ class Transposer {
   }
 
   private call(expr: Of<"call">, results: readonly Var[], seeds: Seeds, sums: Cotangents): void {
-    const { b, copier, library } = this;
+    const { b, copier, module } = this;
     const pattern = expr.args.map(this.isLinear);
-    const callee = deriveCallee(library, expr.callee, "adjoint", pattern, (fn) =>
-      transposeCallee(library, fn, pattern, results.map(this.isLinear), fn.span),
+    const callee = deriveCallee(module, expr.callee, "adjoint", pattern, (fn) =>
+      transposeCallee(module, fn, pattern, results.map(this.isLinear), fn.span),
     );
     const given = zip(results, seeds).flatMap(([result, seed]) =>
       this.isLinear(result) ? [seed ?? b.zeros(copier.type(result.type))] : [],
@@ -215,27 +215,27 @@ class Transposer {
 
 /** Emits the transpose through `copier`, and gives the cotangents of the `wanted` parameters. */
 export function transposeSeparated(
-  library: Library,
-  copier: Rebuilder,
+  module: Module,
+  copier: Copier,
   code: Separated,
   wanted: readonly Var[],
   seeds: () => Seeds,
 ): Atom[] {
   const block = { bindings: [...code.nonLinear, ...code.linear], results: code.results };
-  const sums = new Transposer(library, copier, code).block(block, seeds, undefined, wanted);
+  const sums = new Transposer(module, copier, code).block(block, seeds, undefined, wanted);
   return wanted.map((parameter) => sums.take(parameter) ?? copier.b.zeros(copier.type(parameter.type)));
 }
 
 /** A function of the non-linear parameters and the linear results' cotangents. */
 function transposeCallee(
-  library: Library,
+  module: Module,
   fn: Lambda,
   pattern: readonly boolean[],
   linearResults: readonly boolean[],
   span: Span,
 ): Lambda {
-  const code = separate(library, fn, pattern, false, span);
-  const copier = new Rebuilder(new Builder());
+  const code = separate(module, fn, pattern, false, span);
+  const copier = new Copier(new Builder());
   const parameters = code.parameters.filter((_, k) => !pattern[k]);
   // A result's sizes may be computed inside the function, so its cotangent brings sizes of its own.
   const seeds = code.results.map((result, k) => {
@@ -246,7 +246,7 @@ function transposeCallee(
     return seed;
   });
   const results = transposeSeparated(
-    library,
+    module,
     copier,
     code,
     code.parameters.filter((_, k) => pattern[k]),

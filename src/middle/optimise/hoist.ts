@@ -2,12 +2,12 @@
 // What moves is costly work, and sizes, so that the scratch that they measure can leave the loop too.
 import { isIndirect, ZERO } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { Copier } from "../../ir/flat/copy.js";
 import { effectsOf, isTotal } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Procedure, Var } from "../../ir/flat/ir.js";
 import { alias, allBindings, freeVars, rewriteBindings } from "../../ir/flat/traverse.js";
 import { isCostly } from "../../ir/scalar/scalar.js";
 import { zip } from "../../support/assert.js";
-import { Rebuilder } from "./rebuild.js";
 
 function isWorthMoving(binding: Binding): boolean {
   // C compilers do not move the branch of a `mod` out of a loop, which then does not vectorise.
@@ -72,7 +72,7 @@ function underGuard(size: Atom, hoisted: readonly Binding[], rest: Block): Bindi
   if (outputs.some(({ type }) => isIndirect(type) || !isLarge)) return undefined;
   const b = new Builder();
   const types = outputs.map(({ type }) => type);
-  const compute = (): Atom[] => new Rebuilder(b).inline({ bindings: hoisted, results: outputs });
+  const compute = (): Atom[] => new Copier(b).inline({ bindings: hoisted, results: outputs });
   const values = b.branch(b.prim("gt", size, ZERO), types, compute, () => types.map((type) => b.zeros(type)));
   return [...b.root.bindings, ...zip(outputs, values).map(([output, value]) => alias(output, value))];
 }
@@ -89,7 +89,7 @@ function hoistFrom(binding: Binding, guarded: boolean): Binding[] | undefined {
   if (guarded && expr.kind === "for" && expr.start) {
     const b = new Builder();
     const run = (): Atom[] =>
-      new Rebuilder(b).inline({ bindings: [...hoisted, { ...binding, expr: { ...expr, body } }], results: [] });
+      new Copier(b).inline({ bindings: [...hoisted, { ...binding, expr: { ...expr, body } }], results: [] });
     b.branch(b.prim("lt", expr.start, expr.size), [], run, () => []);
     return b.root.bindings;
   }

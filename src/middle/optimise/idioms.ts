@@ -2,10 +2,11 @@
 
 import { integerOf, isTable, literal, rangeOf, sameAtom, sameAtoms, ZERO } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { copyWith } from "../../ir/flat/copy.js";
 import { Facts } from "../../ir/flat/facts.js";
 import type { Atom, Binding, Expr, Procedure } from "../../ir/flat/ir.js";
 import { isComparison, isFloat, type ScalarOp } from "../../ir/scalar/scalar.js";
-import { Rebuilder, rebuildWith } from "./rebuild.js";
+import { Rebuilder } from "./rebuild.js";
 
 class Speller extends Rebuilder {
   /** The operations as they were before this pass. */
@@ -82,4 +83,4 @@ class Speller extends Rebuilder {
   }
 }
 
-export const spellIdioms = (fn: Procedure): Procedure => rebuildWith(fn, new Speller(new Builder(), false));
+export const spellIdioms = (fn: Procedure): Procedure => copyWith(fn, new Speller(new Builder()));

@@ -2,13 +2,13 @@
 // to compute than to read. If it is only ever read element by element, each read computes its element.
 import { isTable, positionIn } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { Copier } from "../../ir/flat/copy.js";
 import { changes } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Procedure, Var } from "../../ir/flat/ir.js";
 import { lastUses, lendersOf } from "../../ir/flat/liveness.js";
 import { alias, allBindings, childrenOf, freeVars, rewriteBindings } from "../../ir/flat/traverse.js";
 import { isFloat } from "../../ir/scalar/scalar.js";
 import { at, zip } from "../../support/assert.js";
-import { Rebuilder } from "./rebuild.js";
 
 const OPERATION_LIMIT = 4;
 
@@ -78,7 +78,7 @@ export function inlineCheapTables(fn: Procedure): Procedure {
     const recipe = expr.kind === "read" ? recipes.get(expr.table) : undefined;
     if (recipe === undefined || expr.kind !== "read") return [binding];
     const b = new Builder();
-    const copier = new Rebuilder(b);
+    const copier = new Copier(b);
     const indices = expr.path.flatMap((step) => (step.kind === "window" ? [] : [step]));
     for (const [index, atom] of zip(recipe.indices, indices.slice(0, recipe.indices.length)))
       copier.replace(index, atom);

@@ -2,12 +2,12 @@
 
 import type * as core from "../../ir/core/ir.js";
 import { variable } from "../../ir/flat/atoms.js";
+import { Copier } from "../../ir/flat/copy.js";
 import type { Atom, Lambda, Type } from "../../ir/flat/ir.js";
 import { freeVars } from "../../ir/flat/traverse.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { linearize, pushForward, transpose } from "../autodiff/autodiff.js";
 import { hasTangent } from "../autodiff/dependence.js";
-import { Rebuilder } from "../optimise/rebuild.js";
 import type { Context } from "./context.js";
 import { apply } from "./evaluate.js";
 import { leafTypes, leavesOrZeros, pack, unpack } from "./layout.js";
@@ -70,7 +70,7 @@ function inline(
   args: readonly Atom[],
   known: readonly (readonly [Atom, Atom])[] = [],
 ): Atom[] {
-  const copier = new Rebuilder(context.b);
+  const copier = new Copier(context.b);
   for (const [free, atom] of known) if (free.kind === "var") copier.replace(free, atom);
   return copier.apply(code, args);
 }

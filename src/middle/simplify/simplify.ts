@@ -61,7 +61,7 @@ export function simplifyMain(program: core.Program): Simplified {
 }
 
 /** `implicitName` names the functions of a file that has no `:export`. */
-export function simplifyLibrary(program: core.Program, implicitName: (name: string) => string): Simplified {
+export function simplifyExports(program: core.Program, implicitName: (name: string) => string): Simplified {
   type Request = { readonly unit: core.Unit; readonly declaration: Export; readonly optional?: string };
   const explicit = program.units.flatMap((unit): Request[] =>
     unit.declarations.flatMap((declaration) => (declaration.kind === "export" ? [{ unit, declaration }] : [])),

@@ -110,7 +110,7 @@ export function defineGlobal(variable: Variable, name: string): string {
 }
 
 /** The functions of one file, printed. With `omitsHeader` the file cannot include its own header. */
-export type Unit = {
+export type PrintedCode = {
   readonly target: Target;
   readonly file: CFile;
   readonly printed: readonly PrintedFunction[];
@@ -143,7 +143,7 @@ export function startUnit(
 }
 
 /** `functions` are in the order of their calls: each comes after those that it calls. */
-export function printCUnit(functions: readonly Procedure[], file: CFile, errorFunction: string): Unit {
+export function printC(functions: readonly Procedure[], file: CFile, errorFunction: string): PrintedCode {
   const [errorName, conventions] = startUnit(functions, file, errorFunction, () =>
     functions.map((fn) => conventionFor(fn, file)),
   );
@@ -152,9 +152,9 @@ export function printCUnit(functions: readonly Procedure[], file: CFile, errorFu
   return { target: "c", file, printed, globals, errorFunction: errorName };
 }
 
-function printSource(stem: string, unit: Unit, firstInclude: string[], steps?: readonly string[]): Emitted {
-  const { target, file, printed, errorFunction } = unit;
-  const globals = [...file.foreign.declarations, ...unit.globals];
+function printSource(stem: string, contents: PrintedCode, firstInclude: string[], steps?: readonly string[]): Emitted {
+  const { target, file, printed, errorFunction } = contents;
+  const globals = [...file.foreign.declarations, ...contents.globals];
   const functions = printed.map(({ text }) => (file.hasLineDirectives ? `${text}\n${OWN_LINES}` : text));
   const runner = target === "cuda" ? "dex_run_on_gpu" : "dex_run";
   // Comments and directives quote the user, whose words call for no header.
@@ -188,24 +188,24 @@ function printSource(stem: string, unit: Unit, firstInclude: string[], steps?: r
 
 export const prefixOf = (stem: string): string => identifier(stem, "module");
 
-export function emitLibrary(unit: Unit, stem: string, prefix?: string): Emitted {
+export function emitExports(printed: PrintedCode, stem: string, prefix?: string): Emitted {
   // One file may include the headers of modules that share a stem or a prefix, so a guard holds both.
   const module = `${prefix === undefined ? "" : `${prefixOf(prefix)}_`}${prefixOf(stem).toUpperCase()}`;
   const header = render("header", {
-    source: commentText(unit.file.sourceName),
+    source: commentText(printed.file.sourceName),
     guard: `DEX2C_MODULE_${module}_H`,
-    functions: unit.printed.flatMap(({ documentation }) => documentation ?? []),
-    onDevice: unit.printed.flatMap(({ onDevice }) => onDevice ?? []),
-    errorFunction: unit.errorFunction,
+    functions: printed.printed.flatMap(({ documentation }) => documentation ?? []),
+    onDevice: printed.printed.flatMap(({ onDevice }) => onDevice ?? []),
+    errorFunction: printed.errorFunction,
   });
   // An #include has no escapes, so some file names cannot be spelt in one.
   const include = /["\\\p{Cc}]|\?\?/u.test(stem) ? header : `#include "${stem}.h"`;
-  const { files, errors } = printSource(stem, unit, unit.omitsHeader ? [] : [include]);
+  const { files, errors } = printSource(stem, printed, printed.omitsHeader ? [] : [include]);
   return { files: [{ name: `${stem}.h`, text: `${header}\n` }, ...files], errors };
 }
 
-/** `functions` are those that `unit` prints. */
-export function emitMain(functions: readonly Procedure[], unit: Unit, stem: string): Emitted {
-  const steps = zip(functions, unit.printed).flatMap(([fn, { name }]) => (fn.role.kind === "step" ? [name] : []));
-  return printSource(`${stem}_main`, unit, [], steps);
+/** `functions` are those that `printed` prints. */
+export function emitMain(functions: readonly Procedure[], printed: PrintedCode, stem: string): Emitted {
+  const steps = zip(functions, printed.printed).flatMap(([fn, { name }]) => (fn.role.kind === "step" ? [name] : []));
+  return printSource(`${stem}_main`, printed, [], steps);
 }

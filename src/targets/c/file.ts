@@ -6,7 +6,7 @@ import { defined } from "../../support/assert.js";
 import type { Failure } from "../../support/failure.js";
 import { positionOf } from "../../support/source.js";
 import { ForeignFunctions } from "./foreign.js";
-import { identifier, NameScope } from "./names.js";
+import { identifier, Namespace } from "./names.js";
 import { definitionAround } from "./origins.js";
 
 export type ErrorCode = {
@@ -31,7 +31,7 @@ const ERROR_NAMES: Record<Failure["kind"], string> = {
 };
 
 export class CFile {
-  readonly names = new NameScope();
+  readonly names = new Namespace();
   readonly errors = new Map<string, ErrorCode>();
   readonly globals = new Map<Variable, string>();
   readonly conventions = new Map<Callee, Convention>();

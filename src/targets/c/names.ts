@@ -24,13 +24,13 @@ export function identifier(name: string, fallback: string): string {
   return plain === "" ? fallback : /^\d/.test(plain) ? `${fallback}_${plain}` : plain;
 }
 
-export class NameScope {
+export class Namespace {
   private readonly taken = new Set<string>();
   /** Where to resume counting, so that a thousand `t`s do not take a million tries. */
   private readonly counters = new Map<string, number>();
 
   /** Without a parent it is the scope of the file. */
-  constructor(private readonly parent?: NameScope) {}
+  constructor(private readonly parent?: Namespace) {}
 
   has(name: string): boolean {
     return this.taken.has(name) || (this.parent?.has(name) ?? false);

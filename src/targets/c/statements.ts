@@ -12,7 +12,7 @@ import type { Failure } from "../../support/failure.js";
 import { INDEX_NAMES, NameSource } from "../../support/hint.js";
 import { ExpressionPrinter, wraps } from "./expressions.js";
 import type { CFile } from "./file.js";
-import { NameScope } from "./names.js";
+import { Namespace } from "./names.js";
 import { Commentary, lineDirective } from "./origins.js";
 import { printPragma, UPDATE_OPERATORS } from "./pragmas.js";
 import { render } from "./templates.js";
@@ -64,8 +64,8 @@ export class StatementPrinter {
   private readonly expressions = new ExpressionPrinter((variable) => this.nameOf(variable));
   protected readonly print = this.expressions.print;
   /** Labels belong to the whole function. */
-  protected readonly labels = new NameScope(new NameScope());
-  private scope: NameScope;
+  protected readonly labels = new Namespace(new Namespace());
+  private scope: Namespace;
   protected hasHeap = false;
   private isInLoop = false;
   /** It is 0 after each loop that did not return, so later ones in its scope use it again. */
@@ -82,7 +82,7 @@ export class StatementPrinter {
     protected readonly outOfMemory: Failure,
     protected readonly ownsHeap: boolean,
   ) {
-    this.scope = new NameScope(file.names);
+    this.scope = new Namespace(file.names);
     this.scope.claim("heap");
   }
 
@@ -138,7 +138,7 @@ export class StatementPrinter {
 
   private nested<T>(build: () => T): T {
     const { scope, status, isInLoop } = this;
-    this.scope = new NameScope(scope);
+    this.scope = new Namespace(scope);
     const built = build();
     [this.scope, this.status, this.isInLoop] = [scope, status, isInLoop];
     return built;

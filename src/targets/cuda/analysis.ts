@@ -81,7 +81,7 @@ export function accessesOf(statement: Statement): Accesses {
 }
 
 /** What is known of the values that some statements, most often one loop, compute. */
-export class Scope {
+export class Definitions {
   private readonly definitions = new Map<Variable, Expr>();
   private readonly limits = new Map<Variable, Expr>();
   private readonly varying: ReadonlySet<Variable>;

@@ -7,7 +7,7 @@ import type { Expr, For, Statement, Variable } from "../../ir/imp/ir.js";
 import { freshen } from "../../ir/imp/rename.js";
 import { declaredBy, mentionsIn, variablesIn } from "../../ir/imp/traverse.js";
 import { at, defined } from "../../support/assert.js";
-import { assignedIn, declaredIn, freeIn, isPointer, Scope } from "./analysis.js";
+import { assignedIn, Definitions, declaredIn, freeIn, isPointer } from "./analysis.js";
 import {
   allocate,
   assign,
@@ -29,8 +29,8 @@ import { commutes, fitsRegisters, sumsOf } from "./sums.js";
 type Pool = { readonly table: Variable; readonly count?: Expr | undefined };
 
 /** A loop that sums into its parent's own scalars or small tables is a segmented reduction, and stays with them. */
-function joinsGrid(inner: Statement, parent: For, scope: Scope): inner is For {
-  if (!isWide(inner) || !commutes(inner) || !scope.invariant(inner.end)) return false;
+function joinsGrid(inner: Statement, parent: For, known: Definitions): inner is For {
+  if (!isWide(inner) || !commutes(inner) || !known.invariant(inner.end)) return false;
   const passedOn = new Set(sumsOf(parent).map(({ target }) => target));
   return sumsOf(inner).every((sum) => !fitsRegisters(sum) || passedOn.has(sum.target));
 }
@@ -51,7 +51,7 @@ class Distribution {
 
   constructor(
     private readonly loop: For,
-    private readonly scope: Scope,
+    private readonly known: Definitions,
   ) {
     this.declarations = new Map(
       loop.body.flatMap((item) => (item.kind === "for" ? [] : [declaredBy(item) ?? []].flat().map((v) => [v, item]))),
@@ -64,11 +64,11 @@ class Distribution {
     if (!declaration || this.pools.has(variable) || this.repeated.has(variable)) return true;
     const table = poolOf(variable);
     if (declaration.kind === "allocate") {
-      this.pools.set(variable, { table, count: defined(this.scope.upperBound(declaration.count), "bound") });
+      this.pools.set(variable, { table, count: defined(this.known.upperBound(declaration.count), "bound") });
       return true;
     }
     const changes = (used: Variable): boolean => this.declarations.get(used)?.kind === "declare";
-    if (isRepeatable(declaration, this.scope) && !variablesIn(declaration.value).some(changes)) {
+    if (isRepeatable(declaration, this.known) && !variablesIn(declaration.value).some(changes)) {
       this.repeated.add(variable);
       return variablesIn(declaration.value).every((used) => this.carry(used));
     }
@@ -139,20 +139,20 @@ function inBatches(distribution: Distribution, loop: For, pieces: readonly State
   ];
 }
 
-function distributeWithin(original: For, outer: Scope, isOutermost: boolean): Statement[] {
+function distributeWithin(original: For, outer: Definitions, isOutermost: boolean): Statement[] {
   const body = original.body.flatMap((item) =>
     joinsGrid(item, original, outer)
       ? distributeWithin({ ...item, end: outer.invariant(item.end) ?? item.end }, outer, false)
       : [item],
   );
   const loop = { ...original, body };
-  const scope = new Scope([loop]);
-  const standsAlone = (item: Statement): boolean => joinsGrid(item, loop, scope);
-  const isPerfect = body.slice(0, -1).every((item) => isRepeatable(item, scope));
+  const known = new Definitions([loop]);
+  const standsAlone = (item: Statement): boolean => joinsGrid(item, loop, known);
+  const isPerfect = body.slice(0, -1).every((item) => isRepeatable(item, known));
   if (isPerfect || !body.some(standsAlone)) return [loop];
 
   const pieces = piecesOf(body, standsAlone);
-  const distribution = new Distribution(loop, scope);
+  const distribution = new Distribution(loop, known);
   if (!pieces.flatMap(freeIn).every((variable) => distribution.carry(variable))) return [original];
   const pools = [...distribution.pools.values()];
   if (isOutermost && pools.some(({ count }) => count)) return inBatches(distribution, loop, pieces);
@@ -164,4 +164,4 @@ function distributeWithin(original: For, outer: Scope, isOutermost: boolean): St
 }
 
 /** The loop's accumulators must commute, since their updates change order. */
-export const distribute = (loop: For): Statement[] => distributeWithin(loop, new Scope([loop]), true);
+export const distribute = (loop: For): Statement[] => distributeWithin(loop, new Definitions([loop]), true);

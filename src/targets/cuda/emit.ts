@@ -8,9 +8,9 @@ import {
   conventionFor,
   defineGlobal,
   documentationOf,
+  type PrintedCode,
   type PrintedFunction,
   startUnit,
-  type Unit,
   unusedPorts,
 } from "../c/emit.js";
 import type { CFile, Convention } from "../c/file.js";
@@ -108,7 +108,7 @@ function printFunction(fn: CudaFunction, { name, fails, usesHeap }: Convention, 
     : { name, text: wrapLines(text), documentation: documentationOf(role, names, declared, usesHeap) };
 }
 
-export function printCudaUnit(functions: readonly CudaFunction[], file: CFile, errorFunction: string): Unit {
+export function printCuda(functions: readonly CudaFunction[], file: CFile, errorFunction: string): PrintedCode {
   for (const name of USED_BY_CUDA) file.names.claim(name);
   const [errorName, conventions] = startUnit(functions, file, errorFunction, () => chooseConventions(functions, file));
   const mentioned = (onDevice: boolean): Set<Variable> =>

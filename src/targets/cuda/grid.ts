@@ -4,7 +4,7 @@ import type { Expr, Statement, Variable } from "../../ir/imp/ir.js";
 import { mapBodies, substituteAll } from "../../ir/imp/traverse.js";
 import { at } from "../../support/assert.js";
 import type { Span } from "../../support/source.js";
-import { declaredIn, Scope } from "./analysis.js";
+import { Definitions, declaredIn } from "./analysis.js";
 import {
   addressOf,
   allocate,
@@ -129,7 +129,7 @@ function divideWork(nest: Nest, size: Expr, teams: ReturnType<typeof formTeams>)
   }
   if (scratchIn(nest.body).length === 0) return { threads: size, start: thread, step: threads, body: nest.body };
   const workers = named("workers");
-  const { bytes, before, body, after } = shareScratch(nest.body, new Scope(loopsOf(nest)), read(workers), thread);
+  const { bytes, before, body, after } = shareScratch(nest.body, new Definitions(loopsOf(nest)), read(workers), thread);
   return {
     before: [define(workers, intrinsic("workers", size, bytes)), ...before],
     after,

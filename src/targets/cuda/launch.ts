@@ -12,7 +12,7 @@ import {
 } from "../../ir/imp/traverse.js";
 import { defined } from "../../support/assert.js";
 import type { Span } from "../../support/source.js";
-import { mayFailIn, type Of, type Scope, sourcesOf } from "./analysis.js";
+import { type Definitions, mayFailIn, type Of, sourcesOf } from "./analysis.js";
 import { allocate, bytesOf, define, partOf, poolOf, product, release } from "./code.js";
 import type { Context } from "./context.js";
 
@@ -66,12 +66,12 @@ function escaping(statements: readonly Statement[]): Set<Variable> {
  * Replaces the allocations in `body` by shares of tables that the host allocates for `workers` threads. The shares
  * are interleaved where they can be, so that neighbouring threads touch neighbouring memory.
  */
-export function shareScratch(body: readonly Statement[], scope: Scope, workers: Expr, worker: Expr): Scratch {
+export function shareScratch(body: readonly Statement[], known: Definitions, workers: Expr, worker: Expr): Scratch {
   const whole = escaping(body);
   const pools = new Map(
     scratchIn(body).map(({ variable, count }) => [
       variable,
-      { table: poolOf(variable), count: defined(scope.upperBound(count), "bound") },
+      { table: poolOf(variable), count: defined(known.upperBound(count), "bound") },
     ]),
   );
   const interleave = <E extends Expr>(expr: E): E => {

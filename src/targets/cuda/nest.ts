@@ -7,13 +7,13 @@ import { greatest, isCostly } from "../../ir/scalar/scalar.js";
 import { at } from "../../support/assert.js";
 import {
   assignedIn,
+  Definitions,
   declaredIn,
   definitionsFor,
   isIndependent,
   isUnsafeDivision,
   loadsIn,
   type Of,
-  Scope,
 } from "./analysis.js";
 import { declare, named, product, unitOf } from "./code.js";
 import { commutes, fitsRegisters, type Sum, scalarSum, sumsOf } from "./sums.js";
@@ -47,18 +47,18 @@ export function loopsOf({ levels, body }: Nest): readonly Statement[] {
 }
 
 /** Whether each of many threads may as well compute it again. */
-export function isRepeatable(statement: Statement, scope: Scope): statement is Of<"define"> {
-  if (statement.kind !== "define" || !scope.isStable(statement.value)) return false;
+export function isRepeatable(statement: Statement, known: Definitions): statement is Of<"define"> {
+  if (statement.kind !== "define" || !known.isStable(statement.value)) return false;
   return !subexpressions(statement.value).some((part) => part.kind === "prim" && isCostly(part.op));
 }
 
 export function flatten(outer: For): Nest {
-  const scope = new Scope([outer]);
+  const known = new Definitions([outer]);
   const levels = [outer];
   let body = outer.body;
   for (let inner = body.at(-1); inner && isIndependent(inner) && commutes(inner); inner = body.at(-1)) {
-    const [prelude, end] = [body.slice(0, -1), scope.invariant(inner.end)];
-    if (end === undefined || !prelude.every((statement) => isRepeatable(statement, scope))) break;
+    const [prelude, end] = [body.slice(0, -1), known.invariant(inner.end)];
+    if (end === undefined || !prelude.every((statement) => isRepeatable(statement, known))) break;
     // A thread's part of a small table stays in registers if the loops that index it are its own, and unrolled.
     const small = sumsOfNest({ levels, body }).filter((sum) => sum.count && fitsRegisters(sum));
     const isNew = (sum: Sum): boolean =>
@@ -97,7 +97,7 @@ function segment({ levels, body }: Nest, { op, target }: Sum): Nest | undefined 
   const varying = new Set([...declaredIn(loopsOf({ levels, body })), ...assignedIn(body)]);
   const parts = [...address.map(({ value }) => value), ...(place.kind === "element" ? [place.offset] : [])];
   const isOwned =
-    [...new Scope(body).dependencies(place)].every((used) => known.has(used) || !varying.has(used)) &&
+    [...new Definitions(body).dependencies(place)].every((used) => known.has(used) || !varying.has(used)) &&
     parts.every((part) => loadsIn(part).length === 0 && !subexpressions(part).some(isUnsafeDivision));
   if (!isOwned) return undefined;
 
@@ -140,9 +140,9 @@ function sliceFor({ levels, body }: Nest, target: Variable): Nest {
 export function regroup(nest: Nest): Nest[] {
   const tables = sumsOfNest(nest).filter(({ count }) => count !== undefined);
   if (tables.length === 1) return [segment(nest, at(tables, 0)) ?? nest];
-  const scope = new Scope(nest.body);
+  const known = new Definitions(nest.body);
   const isSeparable = nest.body.every(
-    (item) => isRepeatable(item, scope) || (item.kind === "update" && item.place.kind === "element"),
+    (item) => isRepeatable(item, known) || (item.kind === "update" && item.place.kind === "element"),
   );
   if (tables.length === 0 || !isSeparable) return [nest];
   const targets = new Set(nest.body.flatMap((item) => (item.kind === "update" ? [item.place.variable] : [])));

@@ -6,27 +6,27 @@ import { freshen } from "../../ir/imp/rename.js";
 import { allStatements, assignedBy, childrenOf, declaredBy, mapBodies, mentionsIn } from "../../ir/imp/traverse.js";
 import { assert, at, zip } from "../../support/assert.js";
 import { hint } from "../../support/hint.js";
-import { declaredIn, type Element, isConstantTable, type Of, Scope } from "./analysis.js";
+import { Definitions, declaredIn, type Element, isConstantTable, type Of } from "./analysis.js";
 import { assign, define, element } from "./code.js";
 import type { Context } from "./context.js";
 
-type Library = Pick<Context, "bodyOf">;
+type Bodies = Pick<Context, "bodyOf">;
 
 /** Makes a search of statements go on into the functions that they call, each of which it visits once. */
 export function throughCalls<T>(
   test: (statement: Statement) => T | undefined,
-): (statements: readonly Statement[], library: Library) => T | undefined {
+): (statements: readonly Statement[], bodies: Bodies) => T | undefined {
   const known = new WeakMap<Procedure, T | undefined>();
-  function search(statements: readonly Statement[], library: Library): T | undefined {
+  function search(statements: readonly Statement[], bodies: Bodies): T | undefined {
     for (const statement of allStatements(statements)) {
-      const found = test(statement) ?? (statement.kind === "call" ? inCallee(statement.callee, library) : undefined);
+      const found = test(statement) ?? (statement.kind === "call" ? inCallee(statement.callee, bodies) : undefined);
       if (found !== undefined) return found;
     }
     return undefined;
   }
-  function inCallee(callee: Callee, library: Library): T | undefined {
-    const fn = library.bodyOf(callee);
-    if (!known.has(fn)) known.set(fn, search(fn.body, library));
+  function inCallee(callee: Callee, bodies: Bodies): T | undefined {
+    const fn = bodies.bodyOf(callee);
+    if (!known.has(fn)) known.set(fn, search(fn.body, bodies));
     return known.get(fn);
   }
   return search;
@@ -75,11 +75,11 @@ function inline({ args }: Of<"call">, fn: Procedure): Statement[] {
   return [...before, ...freshen(fn.body, locals), ...after];
 }
 
-function inlineCalls(statements: readonly Statement[], library: Library): Statement[] {
+function inlineCalls(statements: readonly Statement[], bodies: Bodies): Statement[] {
   return statements.flatMap((statement) =>
-    statement.kind === "call" && needsCaller([{ ...statement, args: [] }], library)
-      ? inlineCalls(inline(statement, library.bodyOf(statement.callee)), library)
-      : [mapBodies(statement, (body) => inlineCalls(body, library))],
+    statement.kind === "call" && needsCaller([{ ...statement, args: [] }], bodies)
+      ? inlineCalls(inline(statement, bodies.bodyOf(statement.callee)), bodies)
+      : [mapBodies(statement, (body) => inlineCalls(body, bodies))],
   );
 }
 
@@ -124,17 +124,17 @@ export type Prepared<S> =
   | { readonly kind: "ready"; readonly before: readonly Statement[]; readonly loop: S }
   | { readonly kind: "refused"; readonly reason: string };
 
-export function prepare<S extends Statement>(original: S, library: Library): Prepared<S> {
-  const refusal = hostWork([original], library);
+export function prepare<S extends Statement>(original: S, bodies: Bodies): Prepared<S> {
+  const refusal = hostWork([original], bodies);
   if (refusal) return { kind: "refused", reason: refusal };
-  const code = openBoxes(at(inlineCalls([original], library), 0));
+  const code = openBoxes(at(inlineCalls([original], bodies), 0));
   const loop = at(code, code.length - 1);
   const statements = allStatements([loop]);
   if (statements.some((item) => variablesOf(item).some(({ scalar }) => scalar === "box"))) {
     return { kind: "refused", reason: "it uses lists, or other tables whose size depends on the data" };
   }
-  const scope = new Scope([loop]);
-  if (statements.some((item) => item.kind === "allocate" && !scope.upperBound(item.count))) {
+  const known = new Definitions([loop]);
+  if (statements.some((item) => item.kind === "allocate" && !known.upperBound(item.count))) {
     return { kind: "refused", reason: "the size of its scratch is not known before it starts" };
   }
   return { kind: "ready", before: code.slice(0, -1), loop: at(expandCopies([loop]), 0) as S };

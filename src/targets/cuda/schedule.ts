@@ -7,10 +7,11 @@ import { newVariable, read } from "../../ir/imp/build.js";
 import type { Procedure, Statement, Variable } from "../../ir/imp/ir.js";
 import { freshen } from "../../ir/imp/rename.js";
 import { allStatements, mapBodies } from "../../ir/imp/traverse.js";
+import { IMPERATIVE } from "../../ir/imp/verify.js";
 import { shortenBranches } from "../../lower/tidy/branches.js";
+import { TIDYING } from "../../lower/tidy/tidy.js";
 import { defined, zip } from "../../support/assert.js";
-import { verifyAfter } from "../../support/passes.js";
-import { IMPERATIVE, tidy } from "../openmp/schedule.js";
+import { runPasses, verifyAfter } from "../../support/passes.js";
 import type { LoopReport } from "../report.js";
 import { isGridStride, isLoop, isPointer, type Of } from "./analysis.js";
 import { addressOf, assign, declare, relative } from "./code.js";
@@ -57,7 +58,7 @@ class Scheduler {
   }
 
   finish(fn: CudaFunction): CudaFunction {
-    return { ...fn, ...tidy({ ...fn, body: withoutAccumulators(fn.body) }, this.verify) };
+    return { ...fn, ...runPasses(IMPERATIVE, TIDYING, { ...fn, body: withoutAccumulators(fn.body) }, this.verify) };
   }
 
   private add(fn: CudaFunction): CudaFunction {

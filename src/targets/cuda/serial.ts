@@ -5,7 +5,7 @@ import { freshen } from "../../ir/imp/rename.js";
 import { allStatements } from "../../ir/imp/traverse.js";
 import { defined } from "../../support/assert.js";
 import type { Span } from "../../support/source.js";
-import { assignedIn, freeIn, isPointer, Scope } from "./analysis.js";
+import { assignedIn, Definitions, freeIn, isPointer } from "./analysis.js";
 import { allocate, assign, declare, define, element, intrinsic, named, relative, release } from "./code.js";
 import type { Context } from "./context.js";
 import { launch, shareScratch } from "./launch.js";
@@ -84,7 +84,7 @@ export function launchOneThread(
     [loop],
     locals.map(({ variable, local }) => [variable, read(local)]),
   );
-  const scratch = shareScratch(own, new Scope(own), index(1), index(0));
+  const scratch = shareScratch(own, new Definitions(own), index(1), index(0));
   const body = [
     ...locals.map(({ variable, local }) => declare(local, read(variable))),
     ...scratch.body,

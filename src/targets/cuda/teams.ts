@@ -6,7 +6,7 @@
 import { constant, index, prim, read, sameExpr, when } from "../../ir/imp/build.js";
 import type { Expr, For, Place, Statement, Variable } from "../../ir/imp/ir.js";
 import { allStatements, expressionsOf, mentionsIn, substituteAll } from "../../ir/imp/traverse.js";
-import { assignedIn, freeIn, isIndependent, isLoop, isPointer, loadsIn, mayFailIn, Scope } from "./analysis.js";
+import { assignedIn, Definitions, freeIn, isIndependent, isLoop, isPointer, loadsIn, mayFailIn } from "./analysis.js";
 import { addressOf, declare, named, relative, runtimeCall, unitOf } from "./code.js";
 import { scratchIn } from "./launch.js";
 import { isShort, loopsOf, type Nest, sumsOfNest } from "./nest.js";
@@ -29,7 +29,7 @@ const intersect = (a: ReadonlySet<Variable>, b: ReadonlySet<Variable>): boolean 
 
 /** Sorts the statements of one iteration by who runs them: the whole team together, its leader, or everyone alike. */
 class Roles {
-  readonly scope: Scope;
+  readonly known: Definitions;
   readonly divided: readonly For[];
   /** The statements up to the last divided loop, and those after it, which are the leader's. */
   readonly leading: readonly Statement[];
@@ -44,9 +44,9 @@ class Roles {
   constructor(nest: Nest) {
     const { body } = nest;
     const tablesOf = (statements: readonly Statement[]): Set<Variable> =>
-      new Set(statements.flatMap((item) => (item.kind === "allocate" ? [this.scope.tableOf(item.variable)] : [])));
+      new Set(statements.flatMap((item) => (item.kind === "allocate" ? [this.known.tableOf(item.variable)] : [])));
     this.body = body;
-    this.scope = new Scope(loopsOf(nest));
+    this.known = new Definitions(loopsOf(nest));
     this.gridSums = new Set(sumsOfNest(nest).map(({ target }) => target));
     this.ownTables = tablesOf(body);
     this.stackTables = tablesOf(allStatements(body));
@@ -66,17 +66,17 @@ class Roles {
 
   /** Whether every thread has its own. */
   isOwn(variable: Variable): boolean {
-    return !isPointer(variable) || this.stackTables.has(this.scope.tableOf(variable));
+    return !isPointer(variable) || this.stackTables.has(this.known.tableOf(variable));
   }
 
   private writes(statement: Statement, except: Iterable<Variable> = []): Set<Variable> {
-    const written = this.scope.tables([statement], "writes");
-    for (const target of [...this.gridSums, ...except]) written.delete(this.scope.tableOf(target));
+    const written = this.known.tables([statement], "writes");
+    for (const target of [...this.gridSums, ...except]) written.delete(this.known.tableOf(target));
     return written;
   }
 
   hasEffect(statement: Statement): boolean {
-    const changed = [...this.scope.tables([statement], "writes"), ...assignedIn([statement])];
+    const changed = [...this.known.tables([statement], "writes"), ...assignedIn([statement])];
     return (
       changed.some((variable) => !this.isOwn(variable)) ||
       mentionsIn([statement]).some((used) => this.gridSums.has(used))
@@ -92,7 +92,7 @@ class Roles {
       sums.map(({ target }) => target),
     );
     const rest = this.body.filter((item) => item !== loop);
-    const used = [this.ownTables, this.scope.tables(rest, "reads"), this.scope.tables(rest, "writes")];
+    const used = [this.ownTables, this.known.tables(rest, "reads"), this.known.tables(rest, "writes")];
     // When one thread fails the rest of its team goes on, into loops that may count on the failed check.
     const later = allStatements(this.body.slice(this.body.indexOf(loop) + 1));
     const isReliedOn = mayFailIn([loop]) && later.some((item) => isLoop(item) || item.kind === "call");
@@ -101,7 +101,7 @@ class Roles {
 
   /** Whether the threads keep in step, and see the same values as one thread would. */
   get isSound(): boolean {
-    const { body, leading, trailing, divided, scope } = this;
+    const { body, leading, trailing, divided, known } = this;
     const last = divided.at(-1);
     // A pointer that may lead to a thread's own table or to another makes it unclear who should write.
     const isMixed = freeIn(body).some((used) => used.form === "buffer" && this.isOwn(used));
@@ -115,9 +115,9 @@ class Roles {
     const meets = this.teamSums(last).length > 0;
     const byLeader = [
       ...[...early, ...(meets ? [] : trailing)].flatMap((item) => [...this.writes(item)]),
-      ...divided.flatMap((loop) => this.teamSums(loop).map(({ target }) => scope.tableOf(target))),
+      ...divided.flatMap((loop) => this.teamSums(loop).map(({ target }) => known.tableOf(target))),
     ];
-    const byAll = scope.tables(
+    const byAll = known.tables(
       leading.filter((item) => !early.includes(item)),
       "reads",
     );
@@ -153,17 +153,17 @@ function divide(loop: For, roles: Roles, lane: Expr, size: Expr): Statement[] {
 export function formTeams(nest: Nest): Teams | undefined {
   const roles = new Roles(nest);
   if (!roles.isSound) return undefined;
-  const { scope, divided: loops, leading, trailing } = roles;
+  const { known, divided: loops, leading, trailing } = roles;
   const { levels } = nest;
   const isContiguous = loops.some((loop) =>
     allStatements(loop.body)
       .flatMap((item) => [...expressionsOf(item), ...("place" in item ? [item.place] : [])].flatMap(loadsIn))
       .some((load) => {
-        const used = scope.dependencies(load);
-        return scope.hasUnitStride(load.offset, loop.index) && used.has(levels.at(-1)?.index ?? loop.index);
+        const used = known.dependencies(load);
+        return known.hasUnitStride(load.offset, loop.index) && used.has(levels.at(-1)?.index ?? loop.index);
       }),
   );
-  const lengths = loops.map(({ end }) => scope.upperBound(end) ?? index(USUAL_LENGTH));
+  const lengths = loops.map(({ end }) => known.upperBound(end) ?? index(USUAL_LENGTH));
   return {
     loops,
     length: lengths.reduce((longest, length) => (sameExpr(longest, length) ? longest : prim("max", longest, length))),

@@ -6,7 +6,15 @@ import { freshen } from "../../ir/imp/rename.js";
 import { expressionsOf, subexpressions } from "../../ir/imp/traverse.js";
 import { isFloat, isTest } from "../../ir/scalar/scalar.js";
 import { defined } from "../../support/assert.js";
-import { definitionsFor, type Element, isDefine, isIndependent, isUnsafeDivision, loadsIn, Scope } from "./analysis.js";
+import {
+  Definitions,
+  definitionsFor,
+  type Element,
+  isDefine,
+  isIndependent,
+  isUnsafeDivision,
+  loadsIn,
+} from "./analysis.js";
 import {
   type Axis,
   assign,
@@ -135,7 +143,10 @@ class Tiling {
     ];
     const cell = this.staged(operand, term, read(place));
     const body: Statement[] = [
-      ...unflatten(slot, new Scope(loopsOf(nest)).hasUnitStride(load.offset, sum.index) ? order : order.toReversed()),
+      ...unflatten(
+        slot,
+        new Definitions(loopsOf(nest)).hasUnitStride(load.offset, sum.index) ? order : order.toReversed(),
+      ),
       define(along.index, plus(read(this.sideAlong(operand).first), read(place))),
       define(sum.index, plus(read(this.firstTerm), read(term))),
       {

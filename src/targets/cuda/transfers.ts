@@ -9,9 +9,11 @@ import {
   mentionsIn,
   substituteAll,
 } from "../../ir/imp/traverse.js";
+import { IMPERATIVE } from "../../ir/imp/verify.js";
 import { releaseEarly } from "../../lower/tidy/scratch.js";
+import { TIDYING } from "../../lower/tidy/tidy.js";
 import { at, defined } from "../../support/assert.js";
-import { tidy } from "../openmp/schedule.js";
+import { runPasses } from "../../support/passes.js";
 import {
   type Accesses,
   accessesOf,
@@ -70,7 +72,15 @@ function adopt(fn: CudaFunction, placement: Placement, extentsOf: (fn: CudaFunct
     const local = own.get(variable);
     return local && read(local);
   });
-  return { ...fn, ...tidy({ ...fn, body: append([...(extents?.code ?? []), ...before, ...body], after) }, false) };
+  return {
+    ...fn,
+    ...runPasses(
+      IMPERATIVE,
+      TIDYING,
+      { ...fn, body: append([...(extents?.code ?? []), ...before, ...body], after) },
+      false,
+    ),
+  };
 }
 
 /** A small table that the device uses leaves the stack. Its size is constant, so it leaves any loop too. */

@@ -2,12 +2,13 @@
 
 import { FALSE, TRUE } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
+import { copyWith } from "../../ir/flat/copy.js";
 import { Facts } from "../../ir/flat/facts.js";
 import type { Atom, Binding, Expr, Procedure, Type } from "../../ir/flat/ir.js";
 import type { Failure } from "../../support/failure.js";
-import { Rebuilder, rebuildWith } from "./rebuild.js";
+import { Rebuilder } from "./rebuild.js";
 
-class CheckSettler extends Rebuilder {
+class CheckProver extends Rebuilder {
   protected readonly facts = new Facts(this.b);
 
   protected override check(condition: Atom, failure: Failure): void {
@@ -22,13 +23,13 @@ class CheckSettler extends Rebuilder {
   }
 }
 
-class TestSettler extends CheckSettler {
+class TestProver extends CheckProver {
   protected override binding(binding: Binding): readonly Atom[] {
     const { expr } = binding;
     const [x, y, z] = expr.kind === "prim" ? expr.args.map(this.atom) : [];
     if (expr.kind !== "prim" || !x || !y) return super.binding(binding);
     const { facts } = this;
-    if (expr.op === "select" && z) return [this.b.prim("select", this.settled(x), y, z)];
+    if (expr.op === "select" && z) return [this.b.prim("select", this.decided(x), y, z)];
     if (expr.op === "min" || expr.op === "max") {
       if (facts.provesAtLeast(x, y)) return [expr.op === "max" ? x : y];
       if (facts.provesAtLeast(y, x)) return [expr.op === "max" ? y : x];
@@ -42,15 +43,15 @@ class TestSettler extends CheckSettler {
   }
 
   protected override branch(expr: Extract<Expr, { kind: "if" }>, types: readonly Type[]): readonly Atom[] {
-    return super.branch({ ...expr, condition: this.settled(this.atom(expr.condition)) }, types);
+    return super.branch({ ...expr, condition: this.decided(this.atom(expr.condition)) }, types);
   }
 
-  private settled(condition: Atom): Atom {
+  private decided(condition: Atom): Atom {
     if (this.facts.excludes([condition, false])) return TRUE;
     return this.facts.excludes([condition, true]) ? FALSE : condition;
   }
 }
 
-export const settleChecks = (fn: Procedure): Procedure => rebuildWith(fn, new CheckSettler(new Builder(), false));
+export const dropProvenChecks = (fn: Procedure): Procedure => copyWith(fn, new CheckProver(new Builder()));
 
-export const settleTests = (fn: Procedure): Procedure => rebuildWith(fn, new TestSettler(new Builder(), false));
+export const dropProvenTests = (fn: Procedure): Procedure => copyWith(fn, new TestProver(new Builder()));
