@@ -2,13 +2,13 @@
 import type { OutputFile } from "./driver/backend.js";
 import { type ExportOptions, faultIn } from "./driver/exports/options.js";
 import { compileTask } from "./driver/tasks/compile.js";
-import type { ErrorCode } from "./support/diagnostic.js";
+import type { Diagnostic, ErrorCode, Warning, WarningCode } from "./support/diagnostic.js";
 import { decodeText } from "./support/encoding.js";
 import { renderDiagnostic } from "./support/render.js";
 import { positionOf } from "./support/source.js";
 import { TARGETS, type Target } from "./support/target.js";
 
-export type { ErrorCode, OutputFile, Target };
+export type { ErrorCode, OutputFile, Target, WarningCode };
 
 export type Options = ExportOptions & {
   /** Names the source in messages, and gives the output files their stem; `main.dx` unless given. */
@@ -23,8 +23,8 @@ export type Options = ExportOptions & {
   readonly lineDirectives?: boolean;
 };
 
-export type Problem = {
-  readonly code: ErrorCode;
+export type Problem<Code = ErrorCode> = {
+  readonly code: Code;
   readonly message: string;
   readonly fileName: string;
   /** Both count from 1. */
@@ -38,9 +38,16 @@ export type Result = {
   /** Empty if there are errors. */
   readonly files: readonly OutputFile[];
   readonly errors: readonly Problem[];
+  /** They do not keep `files` from being made. */
+  readonly warnings: readonly Problem<WarningCode>[];
   /** The functions that a file without `:export` does not export. */
   readonly skipped: readonly { readonly name: string; readonly reason: string }[];
 };
+
+function problemOf<D extends Diagnostic | Warning>(diagnostic: D): Problem<D["code"]> {
+  const { code, message, span } = diagnostic;
+  return { code, message, fileName: span.file.name, ...positionOf(span), text: renderDiagnostic(diagnostic) };
+}
 
 /** Compiles Dex, as text or as a file's bytes, to C or CUDA. It writes nothing, and a faulty program does not make it throw. */
 export function compile(
@@ -54,17 +61,8 @@ export function compile(
   if (fault !== undefined) throw new RangeError(fault);
   const options = { float, target, exports, prefix, fortran, lineDirectives };
   const { text } = decodeText(typeof source === "string" ? Buffer.from(source) : source);
-  const { generated, diagnostics } = compileTask({ name: fileName, text, library: false }, options);
-  const errors = diagnostics.map(
-    (diagnostic): Problem => ({
-      code: diagnostic.code,
-      message: diagnostic.message,
-      fileName: diagnostic.span.file.name,
-      ...positionOf(diagnostic.span),
-      text: renderDiagnostic(diagnostic),
-    }),
-  );
-  return errors.length > 0
-    ? { files: [], errors, skipped: [] }
-    : { files: generated.files, errors, skipped: generated.skipped };
+  const compiled = compileTask({ name: fileName, text, library: false }, options);
+  const [errors, warnings] = [compiled.diagnostics.map(problemOf), compiled.warnings.map(problemOf)];
+  const { files, skipped } = errors.length > 0 ? { files: [], skipped: [] } : compiled.generated;
+  return { files, errors, warnings, skipped };
 }

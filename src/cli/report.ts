@@ -1,4 +1,4 @@
-import type { Diagnostic } from "../support/diagnostic.js";
+import type { Diagnostic, Warning } from "../support/diagnostic.js";
 import { renderDiagnostic } from "../support/render.js";
 import { SetupError } from "../support/setup-error.js";
 
@@ -9,6 +9,11 @@ export function report(diagnostics: readonly Diagnostic[]): Status {
   if (diagnostics.length === 0) return Status.ok;
   process.stderr.write(diagnostics.map(renderDiagnostic).join("\n"));
   return Status.fault;
+}
+
+/** Each is followed by an empty line, which sets it apart from whatever the command prints next. */
+export function warn(warnings: readonly Warning[]): void {
+  for (const warning of warnings) process.stderr.write(`${renderDiagnostic(warning)}\n`);
 }
 
 /** Goes on after a file that cannot be dealt with, and gives the worst status. */

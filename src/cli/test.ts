@@ -9,7 +9,7 @@ import { lineText, positionOf } from "../support/source.js";
 import type { TestCall } from "./arguments.js";
 import { type Input, readInput } from "./input.js";
 import { replaceFiles } from "./output.js";
-import { forEachFile, report, Status } from "./report.js";
+import { forEachFile, report, Status, warn } from "./report.js";
 
 export function testFiles(call: TestCall): Promise<Status> {
   return forEachFile(call.files, (file) => testFile(file, call));
@@ -17,9 +17,9 @@ export function testFiles(call: TestCall): Promise<Status> {
 
 async function testFile(file: string, { update, float, target, emulate }: TestCall): Promise<Status> {
   const input = readInput(file);
-  const { results, fault, stderr } = await buildAndRun(compileTask(input.source, { float, target, purpose: "run" }), {
-    emulate,
-  });
+  const compilation = compileTask(input.source, { float, target, purpose: "run" });
+  warn(compilation.warnings);
+  const { results, fault, stderr } = await buildAndRun(compilation, { emulate });
   if (stderr !== "") process.stderr.write(`${stderr}\n`);
   if (fault !== undefined) return report([fault]);
 

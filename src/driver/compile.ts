@@ -1,9 +1,9 @@
 // Source text to C files and diagnostics, with no input or output of its own.
 
 import path from "node:path";
-import { type CheckOptions, checkSource, errorsOf, programOf } from "../front/frontend.js";
+import { type CheckOptions, checkSource, errorsOf, programOf, warningsOf } from "../front/frontend.js";
 import type { CheckedBlock } from "../front/types/check.js";
-import { type Diagnostic, diagnosticOf } from "../support/diagnostic.js";
+import { type Diagnostic, diagnosticOf, type Warning } from "../support/diagnostic.js";
 import type { SourceFile } from "../support/source.js";
 import type { Target } from "../support/target.js";
 import { type BackendOptions, type Generated, generate } from "./backend.js";
@@ -30,6 +30,7 @@ export type Compilation = {
   readonly fault?: Diagnostic;
   /** Every error worth reporting, `fault` included. */
   readonly diagnostics: readonly Diagnostic[];
+  readonly warnings: readonly Warning[];
   /** The calls of `%ffi`, if the purpose is `run`. */
   readonly foreign: readonly ForeignCall[];
   /** How long it took. */
@@ -40,10 +41,11 @@ const NOTHING: Generated = { files: [], failures: new Map(), skipped: [], steps:
 
 export function compileSource(source: SourceFile, options: CompileOptions = {}): Compilation {
   const start = performance.now();
-  return { ...translate(source, options), seconds: (performance.now() - start) / 1000 };
+  const translated = translate(source, options);
+  return { ...translated, warnings: warningsOf(translated.blocks), seconds: (performance.now() - start) / 1000 };
 }
 
-function translate(source: SourceFile, options: CompileOptions): Omit<Compilation, "seconds"> {
+function translate(source: SourceFile, options: CompileOptions): Omit<Compilation, "warnings" | "seconds"> {
   const { purpose = "library", target = "c" } = options;
   const stem = path.parse(source.name).name;
   const checked = withoutUnlinked(checkSource(source, options), options.unlinked ?? []);

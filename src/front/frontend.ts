@@ -1,7 +1,7 @@
 // Source text to typed core. Commands that stop here never load the back end.
 import type { Program } from "../ir/core/ir.js";
 import { verifyProgram } from "../ir/core/verify.js";
-import type { Diagnostic } from "../support/diagnostic.js";
+import type { Diagnostic, Warning } from "../support/diagnostic.js";
 import type { SourceFile } from "../support/source.js";
 import { parseFile } from "./syntax/parse.js";
 import { type CheckedBlock, checkProgram } from "./types/check.js";
@@ -21,6 +21,10 @@ export function checkSource(source: SourceFile, options: CheckOptions = {}): rea
 
 export function programOf(blocks: readonly CheckedBlock[]): Program {
   return { units: blocks.flatMap(({ unit }) => unit ?? []) };
+}
+
+export function warningsOf(blocks: readonly Pick<CheckedBlock, "warnings">[]): Warning[] {
+  return blocks.flatMap(({ warnings = [] }) => warnings);
 }
 
 /** The errors in source order, without those that only follow from an earlier one. */

@@ -27,14 +27,20 @@ export type ErrorCode =
   | "unsupported"
   | "internal";
 
+/** A warning is for a program that works, and probably means something else. */
+export const WARNING_CODES = ["table-comparison", "literal-underflow"] as const;
+export type WarningCode = (typeof WARNING_CODES)[number];
+
 export type Note = { readonly text: string; readonly span?: Span };
 
-export type Diagnostic = {
-  readonly code: ErrorCode;
+export type Diagnostic<Code = ErrorCode> = {
+  readonly code: Code;
   readonly message: string;
   readonly span: Span;
   readonly notes: readonly Note[];
 };
+
+export type Warning = Diagnostic<WarningCode>;
 
 /** Abandons the work on one source block; the other blocks go on. */
 export class CompileError extends Error {

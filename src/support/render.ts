@@ -1,16 +1,17 @@
 // The one place where a diagnostic becomes text.
-import type { Diagnostic } from "./diagnostic.js";
+import { type Diagnostic, WARNING_CODES, type Warning } from "./diagnostic.js";
 import { lineText, positionOf, type Span } from "./source.js";
 
 /** A longer source line is cut down to this many characters around the place. */
 const EXCERPT_WIDTH = 120;
 
-export function headline({ code, message }: Diagnostic): string {
-  return `error[${code}]: ${message}`;
+export function headline({ code, message }: Diagnostic | Warning): string {
+  const severity = WARNING_CODES.some((known) => known === code) ? "warning" : "error";
+  return `${severity}[${code}]: ${message}`;
 }
 
 /** Ends with a newline. */
-export function renderDiagnostic(diagnostic: Diagnostic): string {
+export function renderDiagnostic(diagnostic: Diagnostic | Warning): string {
   const notes = diagnostic.notes.flatMap(({ text, span }) => [
     `  note: ${text.replaceAll("\n", "\n        ")}`,
     ...(span === undefined ? [] : excerpt(span)),

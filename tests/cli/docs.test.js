@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { execaSync } from "execa";
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
+import { WARNING_CODES } from "../../dist/support/diagnostic.js";
 import { CLI, project } from "../support/cli.js";
 
 const test = suite("docs");
@@ -30,8 +31,10 @@ test("the index of errors has every code, and its mistakes and repairs are real"
   const [, union] = read("src/support/diagnostic.ts").match(/type ErrorCode =(.*?);/s);
   const codes = Array.from(union.matchAll(/"(.*?)"/g), ([, code]) => code);
   const headings = Array.from(read("docs/errors.md").matchAll(/^## (.*)/gm), ([, code]) => code);
-  assert.equal(headings.sort(), codes.sort());
-  withRecordedResults("docs/errors.md");
+  assert.equal(headings.sort(), [...codes, "Warnings"].sort());
+  const { stderr } = withRecordedResults("docs/errors.md").dex2c(["check", "rod.dx"]);
+  assert.equal(stderr.match(/(?<=^warning\[).*(?=\]:)/gm), [...WARNING_CODES]);
+  assert.equal(read("docs/errors.md").match(/(?<=^### ).*/gm), [...WARNING_CODES]);
 });
 
 test("the README's kernel gives the C that it shows, and its caller prints what it says", () => {

@@ -1,4 +1,5 @@
 // A transcript is the source with each block's result under it, on `> ` lines.
+import type { Diagnostic } from "../../support/diagnostic.js";
 import { applyEdits, type Edit } from "../../support/encoding.js";
 import { renderDiagnostic } from "../../support/render.js";
 import type { SourceFile, Span } from "../../support/source.js";
@@ -33,7 +34,10 @@ export function recordingEdits({ result, recorded }: Entry, text: string): Edit[
 }
 
 /** The block's output, then its error on a line of its own. */
-export function resultText({ output, diagnostic }: BlockResult, render = renderDiagnostic): string {
+export function resultText(
+  { output, diagnostic }: BlockResult,
+  render: (diagnostic: Diagnostic) => string = renderDiagnostic,
+): string {
   if (diagnostic === undefined) return output;
   return output + (output === "" || output.endsWith("\n") ? "" : "\n") + render(diagnostic);
 }

@@ -14,6 +14,7 @@ import { findEntry, inLibrary, isLibraryName, lookUp, unqualified } from "./name
 import { wantDictionary } from "./synthesis.js";
 import { arrowType, type Typed } from "./terms.js";
 import { expectType } from "./unify.js";
+import { observeImplicit } from "./warnings.js";
 
 export type Application = ast.Expr & { readonly kind: "apply" };
 
@@ -112,6 +113,7 @@ class Call {
         pi.arrow === "class"
           ? wantDictionary(cx, type, { span: this.span, by: this.name })
           : cx.fresh(type, { span: this.span, what: `the implicit \`${name || "_"}\` of ${this.name}`, name });
+      if (pi.arrow === "implicit") observeImplicit(cx, this.entry, variable, arg, this.span);
       this.advance(pi, arg, arg, span, this.span);
     }
   }

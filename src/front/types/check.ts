@@ -1,6 +1,6 @@
 // Type inference for a file: from source blocks to the typed core, one block at a time.
 import type { Declaration, Unit } from "../../ir/core/ir.js";
-import { CompileError, type Diagnostic, diagnosticOf } from "../../support/diagnostic.js";
+import { CompileError, type Diagnostic, diagnosticOf, type Warning } from "../../support/diagnostic.js";
 import type { Item, SourceBlock } from "../syntax/ast.js";
 import { spineOf } from "./apply.js";
 import { Context } from "./context.js";
@@ -10,6 +10,7 @@ import { Importer } from "./imports.js";
 import { withLaterSyntax } from "./later-syntax.js";
 import { library } from "./library.js";
 import { type CheckedItem, checkItem, forExport, isConstrained, namesDefinedBy } from "./top-level.js";
+import { Warnings } from "./warnings.js";
 
 /** A code block has a `unit` or a `diagnostic`, and an invalid one keeps its diagnostic. Others have neither. */
 export type CheckedBlock = {
@@ -18,6 +19,7 @@ export type CheckedBlock = {
   readonly diagnostic?: Diagnostic;
   /** The error comes from using what an earlier failed block meant to define. */
   readonly consequent?: boolean;
+  readonly warnings?: readonly Warning[];
   /** The answer to `:t`, and what `%passes` shows. */
   readonly output?: string;
 };
@@ -28,7 +30,8 @@ export type CheckOptions = { readonly float: 32 | 64 };
 export function checkProgram(blocks: readonly SourceBlock[], options: CheckOptions): readonly CheckedBlock[] {
   let importer: Importer | undefined;
   const failures = new Failures();
-  return blocks.map((block): CheckedBlock => {
+  const warnings = new Warnings();
+  const checkBlock = (block: SourceBlock): CheckedBlock => {
     if (block.kind === "invalid") {
       failures.addNames(block.defines, importer?.environment);
       return { block, diagnostic: withLaterSyntax(block.diagnostic, block.span) };
@@ -38,11 +41,12 @@ export function checkProgram(blocks: readonly SourceBlock[], options: CheckOptio
     const item = directive?.item ?? block.item;
     let cx: Context | undefined;
     try {
-      importer ??= new Importer(library(options.float === 64 ? "Float64" : "Float32"));
+      importer ??= new Importer(library(options.float === 64 ? "Float64" : "Float32"), warnings);
       const [timing, passes] = directive ? [timingOf(directive), passesOf(directive)] : [undefined, []];
       cx = new Context(importer.environment, false);
       const { declarations, output }: CheckedItem =
         item.kind === "import" ? { declarations: importer.import(item.name) } : checkItem(cx, item, !!timing);
+      warnings.review(cx);
       failures.repair(item);
       const { environment } = importer;
       const unit = {
@@ -58,7 +62,8 @@ export function checkProgram(blocks: readonly SourceBlock[], options: CheckOptio
       failures.add(item, importer?.environment);
       return { block, diagnostic, ...(consequent ? { consequent } : {}) };
     }
-  });
+  };
+  return blocks.map((block) => ({ ...checkBlock(block), warnings: warnings.take() }));
 }
 
 /** Adds what a file without `:export` would export for a function with constraints. */

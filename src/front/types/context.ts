@@ -13,6 +13,7 @@ import { Reducer } from "./reduce.js";
 import { TypeSizes } from "./size.js";
 import { type Origin, Store, type Unknown } from "./store.js";
 import { type Binding, isInert, PURE, rowTerm, TYPE, type Typed, use } from "./terms.js";
+import type { Observation } from "./warnings.js";
 
 /** The dictionaries in scope, innermost first. */
 export type Givens = (Typed & { readonly outer: Givens }) | undefined;
@@ -59,6 +60,8 @@ export class Context {
   readonly postponed: ((last: boolean) => boolean)[] = [];
   /** Checks to run once all types are known. */
   readonly checks: (() => void)[] = [];
+  /** What may deserve a warning, in the order of the source. */
+  readonly observations: Observation[] = [];
 
   /** The `requires` of the binders made in this block, to which inference may add. */
   readonly open = new Set<readonly StructuralClass[]>();

@@ -14,13 +14,17 @@ import { withLaterSyntax } from "./later-syntax.js";
 import type { Library } from "./library.js";
 import { notes } from "./messages.js";
 import { checkItem } from "./top-level.js";
+import type { Warnings } from "./warnings.js";
 
 /** What a program has defined and imported so far. */
 export class Importer {
   environment: Environment;
   private finished = new Set<string>();
 
-  constructor(private readonly library: Library) {
+  constructor(
+    private readonly library: Library,
+    private readonly warnings: Warnings,
+  ) {
     this.environment = copyOf(library.prelude);
   }
 
@@ -82,7 +86,9 @@ export class Importer {
     const item = block.item.kind === "measure" ? block.item.item : block.item;
     try {
       if (item.kind === "import") return this.load(item.name, importers);
-      const { declarations } = checkItem(new Context(this.environment, false), item);
+      const cx = new Context(this.environment, false);
+      const { declarations } = checkItem(cx, item);
+      this.warnings.review(cx);
       return declarations.filter(({ kind }) => kind === "define" || kind === "indexSet");
     } catch (thrown) {
       throw failure(diagnosticOf(thrown, block.span));

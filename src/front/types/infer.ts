@@ -19,6 +19,7 @@ import { numberType, TYPE, type Typed, UNIT, UNIT_TYPE } from "./terms.js";
 import { checkType, inferArrow, inferRange } from "./type-expressions.js";
 import { expectType } from "./unify.js";
 import { inferVariant } from "./variants.js";
+import { observeLiteral } from "./warnings.js";
 
 export function check(cx: Context, expr: ast.Expr, type: Term): Term {
   const expected = cx.head(type);
@@ -55,8 +56,12 @@ function inferByKind(cx: Context, expr: ast.Expr, expected: Term | undefined): T
     case "unit":
       return { term: UNIT, type: UNIT_TYPE };
     case "integer":
-    case "float":
       return inferNumber(cx, expr, expected);
+    case "float": {
+      const literal = inferNumber(cx, expr, expected);
+      observeLiteral(cx, expr, literal.type);
+      return literal;
+    }
     case "character":
       return { term: { kind: "literal", type: "Word8", value: BigInt(expr.code) }, type: numberType("Word8") };
     case "string":
