@@ -61,7 +61,7 @@ function(dex2c_add_library target source)
   # A new dex2c may write the same text, which would leave the outputs older than it but for the touch.
   add_custom_command(
     OUTPUT ${outputs}
-    COMMAND ${command} "${source}" -o "${folder}" --depfile "${folder}/${stem}.d" ${options}
+    COMMAND ${command} "${source}" -o "${folder}" --depfile "${folder}/${stem}.d" --depfile-format cmake ${options}
     COMMAND "${CMAKE_COMMAND}" -E touch_nocreate ${outputs}
     DEPENDS "${source}" ${compiler}
     DEPFILE "${folder}/${stem}.d"

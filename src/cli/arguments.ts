@@ -5,6 +5,7 @@ import { type ExportOptions, faultIn } from "../driver/exports/options.js";
 import { defined } from "../support/assert.js";
 import { SetupError } from "../support/setup-error.js";
 import { TARGETS, type Target } from "../support/target.js";
+import { DEPFILE_FORMATS, type DepfileFormat } from "./depfile-syntax.js";
 
 export type Stage = "syntax" | "core" | BackendStage;
 
@@ -31,6 +32,7 @@ export type CompileCall = Common &
     readonly fortran: boolean;
     readonly lineDirectives: boolean;
     readonly depfile?: string;
+    readonly depfileFormat?: DepfileFormat;
     readonly check: boolean;
     readonly watch: boolean;
   };
@@ -73,6 +75,12 @@ const VENDORING = {
   fortran: { type: "boolean", describe: "Also write a Fortran module" },
   "line-directives": { type: "boolean", describe: "Add #line, so that a debugger shows the Dex source" },
   depfile: { ...TEXT, describe: "Write the sources that were read to this file, as a Make rule" },
+  "depfile-format": {
+    choices: DEPFILE_FORMATS,
+    requiresArg: true,
+    coerce: last<DepfileFormat>,
+    describe: "The one tool that reads the depfile, which allows more characters in paths",
+  },
   check: { type: "boolean", describe: "Write nothing, and fail if the folder is out of date" },
   watch: { type: "boolean", describe: "Compile again whenever a source is saved" },
 } as const;
@@ -80,11 +88,13 @@ const VENDORING = {
 function faultInCompile(call: CompileCall): string | undefined {
   const { file, output, emit, explain, fortran, depfile, check, watch } = call;
   if (output === "" || (output === undefined && emit === undefined && !explain)) {
-    return `name a folder for the C files (\`dex2c ${file} -o out/\`), or use \`dex2c run ${file}\``;
+    const shown = file.startsWith("-") ? `./${file}` : file;
+    return `name a folder for the C files (\`dex2c ${shown} -o out/\`), or use \`dex2c run ${shown}\``;
   }
   const [needsFolder] = Object.entries({ fortran, depfile, check }).find(([, value]) => value) ?? [];
   if (output === undefined && needsFolder) return `--${needsFolder} needs -o, the folder of the C files`;
   if (depfile === "") return "--depfile needs the name of the file to write";
+  if (call.depfileFormat && depfile === undefined) return "--depfile-format needs --depfile";
   if (check && watch) return "--check and --watch cannot be used together";
   return faultIn(call);
 }
@@ -112,9 +122,17 @@ function version(): string {
 
 export async function parseCall(args: readonly string[]): Promise<Call> {
   let call: Call | undefined;
-  const required = <T extends string | string[]>(input: T | undefined): T => {
-    if (input === undefined || input.length === 0) throw wrongCall("no input file was given");
-    return input;
+  // Whatever follows `--` is a file. yargs would leave it out of the positional arguments.
+  const end = args.includes("--") ? args.indexOf("--") : args.length;
+  const allFiles = (before: string | readonly string[] = []): string[] => {
+    const files = [before, args.slice(end + 1)].flat();
+    if (files.length === 0 || files.includes("")) throw wrongCall("no input file was given");
+    return files;
+  };
+  const onlyFile = (before: string | undefined): string => {
+    const [file = "", ...others] = allFiles(before);
+    if (others.length > 0) throw wrongCall(`this command takes one file, and was also given ${others.join(", ")}`);
+    return file;
   };
 
   await yargs()
@@ -153,9 +171,9 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
           .options(VENDORING),
       ({ file, output, emit, explain = false, target = "c", float = 32, ...more }) => {
         const { export: exports, prefix, depfile, fortran = false, check = false, watch = false } = more;
-        const { lineDirectives = false } = more;
-        const vendoring = { exports, prefix, depfile, fortran, check, watch, lineDirectives };
-        call = { command: "compile", file: required(file), output, emit, explain, target, float, ...vendoring };
+        const { lineDirectives = false, depfileFormat } = more;
+        const vendoring = { exports, prefix, depfile, depfileFormat, fortran, check, watch, lineDirectives };
+        call = { command: "compile", file: onlyFile(file), output, emit, explain, target, float, ...vendoring };
         const fault = faultInCompile(call);
         if (fault !== undefined) throw wrongCall(fault);
       },
@@ -179,7 +197,7 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
             describe: "Write a page with the prose, code, results and pictures, going on after errors",
           }),
       ({ file, html, transcript = false, target, emulate, float = 32 }) => {
-        call = { command: "run", file: required(file), html, transcript, float, ...machine(target, emulate) };
+        call = { command: "run", file: onlyFile(file), html, transcript, float, ...machine(target, emulate) };
       },
     )
     .command(
@@ -192,7 +210,7 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
           .option("emulate", EMULATE)
           .option("update", { type: "boolean", describe: "Rewrite the lines that differ" }),
       ({ files, update = false, target, emulate, float = 32 }) => {
-        call = { command: "test", files: required(files), update, float, ...machine(target, emulate) };
+        call = { command: "test", files: allFiles(files), update, float, ...machine(target, emulate) };
       },
     )
     .command(
@@ -200,7 +218,7 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
       "Parse and check types only",
       (command) => command.positional("files", FILES),
       ({ files, float = 32 }) => {
-        call = { command: "check", files: required(files), float };
+        call = { command: "check", files: allFiles(files), float };
       },
     )
     .version(version())
@@ -209,7 +227,7 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
     .fail((message, error) => {
       throw error instanceof SetupError ? error : wrongCall(message ?? error.message);
     })
-    .parseAsync([...args], {}, (_error: Error | undefined, _parsed: unknown, text: string) => {
+    .parseAsync(args.slice(0, end), {}, (_error: Error | undefined, _parsed: unknown, text: string) => {
       if (text !== "") call = { command: "show", text };
     });
   return defined(call, "command");

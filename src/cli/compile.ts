@@ -2,7 +2,7 @@ import { renderReports } from "../targets/report.js";
 import type { CompileCall } from "./arguments.js";
 import { readInput } from "./input.js";
 import { applyChanges, type Change, changesFor } from "./output.js";
-import { report, Status } from "./report.js";
+import { report, Status, warn } from "./report.js";
 
 function print(text: string): void {
   process.stdout.write(text === "" || text.endsWith("\n") ? text : `${text}\n`);
@@ -23,14 +23,18 @@ export async function compileFile(call: CompileCall): Promise<Status> {
   const { source } = readInput(file);
   const isEarly = emit === "syntax" || emit === "core";
   if (isEarly) {
-    const { diagnostics, dump } = (await import("../driver/tasks/check.js")).checkTask(source, float, emit);
+    const { diagnostics, warnings, dump } = (await import("../driver/tasks/check.js")).checkTask(source, float, emit);
     print(dump);
-    if (output === undefined && !explain) return report(diagnostics);
+    if (output === undefined && !explain) {
+      warn(warnings);
+      return report(diagnostics);
+    }
   }
 
   const { compileTask } = await import("../driver/tasks/compile.js");
   const options = { float, target, stage: isEarly ? undefined : emit, exports, prefix, fortran, lineDirectives };
-  const { stem, generated, diagnostics, dumps } = compileTask(source, options);
+  const { stem, generated, diagnostics, warnings, dumps } = compileTask(source, options);
+  warn(warnings);
   for (const dump of dumps) print(dump);
   if (explain && diagnostics.length === 0) print(renderReports(generated.loops));
   if (diagnostics.length > 0 || output === undefined) return report(diagnostics);
@@ -44,7 +48,7 @@ export async function compileFile(call: CompileCall): Promise<Status> {
     return reportStale(changes);
   }
   if (depfile === undefined) applyChanges(changes);
-  else (await import("./depfile.js")).applyWithDepfile(changes, { depfile, source, output, stem, target, fortran });
+  else (await import("./depfile.js")).applyWithDepfile(changes, { ...call, depfile, source, output, stem });
   for (const { name, reason } of generated.skipped) process.stderr.write(`${file}: skipped \`${name}\`: ${reason}\n`);
   return Status.ok;
 }

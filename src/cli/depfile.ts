@@ -1,14 +1,16 @@
-// `--depfile`: a rule that Make, Ninja and CMake all read.
+// `--depfile`: a rule for Make, Ninja or CMake.
 import fs from "node:fs";
 import path from "node:path";
 import { attempt, SetupError } from "../support/setup-error.js";
 import type { SourceFile } from "../support/source.js";
 import { EXTENSIONS, type Target } from "../support/target.js";
+import { type DepfileFormat, type Side, spelling } from "./depfile-syntax.js";
 import { applyChanges, type Change, contentOf } from "./output.js";
 import { sourcesOf } from "./sources.js";
 
 export type Build = {
   readonly depfile: string;
+  readonly depfileFormat?: DepfileFormat;
   readonly source: SourceFile;
   readonly output: string;
   readonly stem: string;
@@ -16,15 +18,12 @@ export type Build = {
   readonly fortran: boolean;
 };
 
-function escaped(file: string): string {
-  if (/[\r\n]/.test(file)) throw new SetupError(`a depfile cannot name ${JSON.stringify(file)}: it has a line break`);
-  return file.replace(/(\\*)([ \t#:])/g, "$1$1\\$2").replaceAll("$", "$$$$");
-}
-
 /** Each import also gets an empty rule, so that Make goes on if that file is removed. */
-function ruleFor(targets: readonly string[], sources: readonly string[]): string {
-  const imports = sources.slice(1).map((file) => `${escaped(file)}:\n`);
-  return [`${targets.map(escaped).join(" ")}: ${sources.map(escaped).join(" ")}\n`, ...imports].join("");
+function ruleFor(targets: readonly string[], sources: readonly string[], format: DepfileFormat | undefined): string {
+  const listed = (files: readonly string[], side: Side): string =>
+    files.map((file) => spelling(file, side, format)).join(" ");
+  const imports = sources.slice(1).map((file) => `${listed([file], "target")}:\n`);
+  return [`${listed(targets, "target")}: ${listed(sources, "prerequisite")}\n`, ...imports].join("");
 }
 
 /** Ninja and CMake allow no comment that could mark a depfile as ours, so it is known by its form. */
@@ -45,7 +44,7 @@ export function applyWithDepfile(changes: readonly Change[], build: Build): void
   const endings = [EXTENSIONS[target], ".h", ...(fortran ? ["_mod.f90"] : [])];
   const targets = endings.map((ending) => path.join(output, stem + ending));
   const sources = sourcesOf(source.name);
-  const [old, bytes] = [contentOf(depfile), Buffer.from(ruleFor(targets, sources))];
+  const [old, bytes] = [contentOf(depfile), Buffer.from(ruleFor(targets, sources, build.depfileFormat))];
   const isOutput = changes.some(({ file }) => path.resolve(file) === path.resolve(depfile));
   if (isOutput || !OUR_RULE.test(old?.toString() ?? "")) {
     throw new SetupError(`will not overwrite ${depfile}: it is not a depfile of dex2c's; choose another name`);

@@ -1,9 +1,10 @@
 // `dex2c run`, and its dealings with the C compiler and the running program.
 import fs from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { execa } from "execa";
+import { execa, execaSync } from "execa";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
+import { parseCall } from "../../dist/cli/arguments.js";
 import { CLI, project } from "../support/cli.js";
 
 const SUM = ":p sum for i:(Fin 4). ordinal i\n";
@@ -122,6 +123,33 @@ test("a closed pipe gets one line, and leaves nothing behind", async () => {
   const { exitCode, stderr } = await child;
   assert.equal([exitCode, stderr], [2, "dex2c: cannot write to the standard output: broken pipe\n"]);
   assert.equal(p.list("tmp"), []);
+});
+
+test("the program reads the standard input of `run`, and not that of `test`", () => {
+  const p = project({ "a.dx": ":p unsafeIO do (%ffi getchar Int, %ffi getchar Int)\n> (-1, -1)\n" });
+  const printed = (command) =>
+    execaSync(process.execPath, [CLI, command, "a.dx"], { ...p.settings(), input: "A" }).stdout;
+  assert.is(printed("run"), "(65, -1)\n");
+  assert.match(printed("test"), "1 of 1 result as recorded");
+});
+
+test("whatever follows -- is a file, for every command", async () => {
+  const files = async (line) => {
+    const { command, file, files = [file] } = await parseCall(line.split(" "));
+    return [command, ...files].join(" ");
+  };
+  assert.is(await files("-o out -- run"), "compile run");
+  assert.is(await files("a.dx -o out --"), "compile a.dx");
+  assert.is(await files("run -- --help"), "run --help");
+  assert.is(await files("check a.dx -- -b.dx -- 1e3"), "check a.dx -b.dx -- 1e3");
+  assert.is(await files("test --update -- -a.dx"), "test -a.dx");
+  assert.match(await files("run a.dx -- b.dx").catch(String), "takes one file, and was also given b.dx");
+  assert.match(await files("check --").catch(String), "no input file");
+
+  const p = project({ "-a.dx": ":p 1 + 1\n" });
+  assert.equal(p.dex2c(["run", "--", "-a.dx"]), { status: 0, stdout: "2\n", stderr: "" });
+  assert.is(p.dex2c(["-o", "out", "--", "-a.dx"]).status, 0);
+  assert.ok(p.list("out").includes("-a.c"));
 });
 
 test.run();

@@ -19,9 +19,11 @@ export type Exit = {
   readonly stderr: string;
 };
 
+export type Surroundings = { readonly env: Readonly<Record<string, string>>; readonly stdin: "inherit" | "ignore" };
+
 export async function runSteps(
   executable: string,
-  env: Readonly<Record<string, string>> | undefined,
+  { env, stdin }: Surroundings,
   listener: StepListener,
 ): Promise<Exit> {
   const marker = randomUUID();
@@ -29,7 +31,7 @@ export async function runSteps(
   const child = execa(executable, [marker], {
     env: { ...env, DEX2C_MARKER: marker },
     reject: false,
-    stdin: "ignore",
+    stdin,
     buffer: { stdout: false },
   });
   let pending = "";

@@ -7,7 +7,7 @@ import { EXTENSIONS } from "../../support/target.js";
 import type { BlockOutline, Compiled, UnitOutline } from "../tasks/compile.js";
 import { blameForeign, runtimeFailure, unlinkedCalls } from "./failures.js";
 import { unlinkedError } from "./foreign.js";
-import { type Exit, runSteps } from "./process.js";
+import { type Exit, runSteps, type Surroundings } from "./process.js";
 import { type BuildOptions, RejectedCode, withExecutable } from "./toolchain.js";
 
 export type BlockResult = {
@@ -33,6 +33,8 @@ export type Run = {
 export type RunOptions = {
   /** Added to the program's environment. */
   readonly env?: Readonly<Record<string, string>>;
+  /** Whether the program reads our standard input, or an empty one. */
+  readonly stdin?: Surroundings["stdin"];
   /** Receives the output as it appears, in place of `results`; the run then stops at its first error. */
   readonly stream?: (bytes: Uint8Array) => void;
 };
@@ -87,12 +89,13 @@ export async function withProgram<T>(
 async function execute(compilation: Compiled, executable: string | undefined, options: RunOptions): Promise<Run> {
   const { blocks, generated, source, fault } = compilation;
   const { steps, errors } = generated;
-  const { stream } = options;
+  const { stream, stdin = "ignore" } = options;
   const env = {
     ...options.env,
     DEX2C_COMPILE_SECONDS: String(compilation.seconds),
     ...(stream && { DEX2C_STOP_AT_FAILURE: "1" }),
   };
+  const surroundings = { env, stdin };
   const notes = new Map<string, string>();
   const noteOf = (kind: string, unit: UnitOutline | undefined): string | undefined =>
     unit && notes.get(`${kind} ${unit.span.start}`);
@@ -113,7 +116,7 @@ async function execute(compilation: Compiled, executable: string | undefined, op
   let exit: Exit = { stderr: "" };
   if (fault === undefined) streamTypes();
   if (executable !== undefined) {
-    exit = await runSteps(executable, env, {
+    exit = await runSteps(executable, surroundings, {
       output(bytes) {
         const step = steps[finished];
         if (stream !== undefined) stream(Buffer.from(bytes, "latin1"));
