@@ -51,6 +51,28 @@ DEX_INLINE int32_t dex_max_i32(int32_t a, int32_t b) { return a > b ? a : b; }
 
 DEX_INLINE int32_t dex_min_i32(int32_t a, int32_t b) { return a < b ? a : b; }
 
+DEX_INLINE uint8_t dex_max_u8(uint8_t a, uint8_t b) { return a > b ? a : b; }
+
+DEX_INLINE uint8_t dex_min_u8(uint8_t a, uint8_t b) { return a < b ? a : b; }
+
+/* On floats they give NaN if either is NaN, and count -0 as less than 0, so no order of updates changes a result.
+ * Each compares both ways round, which is one vector instruction a way, and merges the bits. The two answers differ
+ * only for zeros, and where one is a NaN, whose bits survive an "or". A `weak` bit stays only if both have it. */
+#define DEX_EXTREMES(suffix, T, U)                        \
+  DEX_INLINE T dex_merge_##suffix(T a, T b, U weak) {     \
+    U p, q;                                               \
+    memcpy(&p, &a, sizeof p);                             \
+    memcpy(&q, &b, sizeof q);                             \
+    p = (p | q) ^ ((p ^ q) & weak);                       \
+    memcpy(&a, &p, sizeof a);                             \
+    return a;                                             \
+  }                                                       \
+  DEX_INLINE T dex_min_##suffix(T a, T b) { return dex_merge_##suffix(a < b ? a : b, b < a ? b : a, 0); } \
+  DEX_INLINE T dex_max_##suffix(T a, T b) { return dex_merge_##suffix(a > b ? a : b, b > a ? b : a, ~(~(U)0 >> 1)); }
+
+DEX_EXTREMES(f32, float, uint32_t)
+DEX_EXTREMES(f64, double, uint64_t)
+
 /* Wraps i into [0, n). Most indices are there already, and need no division. */
 DEX_INLINE int64_t dex_mod(int64_t i, int64_t n) {
   if ((i >= 0 && i < n) || n <= 0) return i;

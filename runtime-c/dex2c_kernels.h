@@ -4,6 +4,8 @@
 #ifndef DEX2C_KERNELS_H
 #define DEX2C_KERNELS_H
 
+#include <math.h>
+
 #include "dex2c_cuda.h"
 
 #define DEX_DEVICE static __device__ inline
@@ -51,6 +53,33 @@ DEX_MONOID(dex_sum, +, 0)
 DEX_MONOID(dex_times, *, 1)
 DEX_MONOID(dex_all, &, -1)
 DEX_MONOID(dex_any, |, 0)
+
+#define DEX_EXTREME(name, op, limit)                                                                         \
+  struct name {                                                                                              \
+    template <class T> static __host__ __device__ T unit() { return dex_limits<T>::limit(); }                \
+    template <class T> static __host__ __device__ T combine(T a, T b) { return (T)dex_##op(a, b); }          \
+    static __host__ __device__ float combine(float a, float b) { return dex_##op##_f32(a, b); }              \
+    static __host__ __device__ double combine(double a, double b) { return dex_##op##_f64(a, b); }           \
+  };
+
+/* Device code cannot call std::numeric_limits. */
+template <class T> struct dex_limits {
+  static __host__ __device__ T low() { return (T)-INFINITY; }
+  static __host__ __device__ T high() { return (T)INFINITY; }
+};
+
+#define DEX_LIMITS(T, least, greatest)                       \
+  template <> struct dex_limits<T> {                         \
+    static __host__ __device__ T low() { return least; }     \
+    static __host__ __device__ T high() { return greatest; } \
+  };
+
+DEX_LIMITS(uint8_t, 0, UINT8_MAX)
+DEX_LIMITS(int32_t, INT32_MIN, INT32_MAX)
+DEX_LIMITS(int64_t, INT64_MIN, INT64_MAX)
+
+DEX_EXTREME(dex_greatest, max, low)
+DEX_EXTREME(dex_least, min, high)
 
 /* Lane 0 gets the result. */
 template <class Monoid, class T> DEX_DEVICE T dex_reduce_warp(T value) {
@@ -129,7 +158,7 @@ template <class Monoid, class T> DEX_DEVICE void dex_reduce_team(T *total, T val
   *total = Monoid::combine(*total, value);
 }
 
-/* Products have no atomic instruction, so they retry until no other thread came between. */
+/* Products and extremes have no atomic instruction, so they retry until no other thread came between. */
 template <class Monoid, class T> DEX_DEVICE void dex_update_atomically(Monoid, T *place, T value) {
   typedef typename dex_word<T>::bits bits;
   bits seen = 0, expected, wanted;

@@ -45,6 +45,8 @@ const ON_INTEGERS: Operations<bigint, bigint> = {
   or: (x, y) => x | y,
   xor: (x, y) => x ^ y,
   not: (x) => ~x,
+  max: (x, y) => (x - y > 0n ? x : y),
+  min: (x, y) => (x - y < 0n ? x : y),
   threefry,
   shl: (x, y, bits) => x << (y & (bits - 1n)),
   shr: (x, y, bits) => BigInt.asUintN(Number(bits), x) >> (y & (bits - 1n)),
@@ -77,6 +79,18 @@ const ON_FLOATS: Operations<number, number> = {
   pow: (x, y) => (x === 1 || (x === -1 && Math.abs(y) === Infinity) ? 1 : x ** y),
   atan2: Math.atan2,
   copysign: copySign,
+  asin: Math.asin,
+  acos: Math.acos,
+  asinh: Math.asinh,
+  acosh: Math.acosh,
+  atanh: Math.atanh,
+  erf: errorFunction,
+  erfc: errorComplement,
+  expm1: Math.expm1,
+  cbrt: Math.cbrt,
+  hypot: (x, y) => Math.hypot(x, y),
+  max: (x, y) => Math.max(x, y),
+  min: (x, y) => Math.min(x, y),
 };
 
 function divisor(value: bigint): bigint {
@@ -96,6 +110,22 @@ function logGamma(x: number): number {
   if (x < 20) return logGamma(x + 1) - Math.log(x);
   const series = 1 / (12 * x) - 1 / (360 * x ** 3) + 1 / (1260 * x ** 5) - 1 / (1680 * x ** 7);
   return (x - 0.5) * Math.log(x) - x + Math.log(2 * Math.PI) / 2 + series;
+}
+
+/** Near zero, a series whose terms all have one sign. */
+function errorFunction(x: number): number {
+  if (Math.abs(x) >= 1) return Math.sign(x) * (1 - errorComplement(Math.abs(x)));
+  let series = 1;
+  for (let k = 30; k > 0; k--) series = 1 + (series * 2 * x * x) / (2 * k + 1);
+  return (2 / Math.sqrt(Math.PI)) * x * Math.exp(-x * x) * series;
+}
+
+/** In the tail, Laplace's continued fraction. */
+function errorComplement(x: number): number {
+  if (!(x >= 1)) return 1 - errorFunction(x);
+  let fraction = x;
+  for (let k = 400; k > 0; k--) fraction = x + k / 2 / fraction;
+  return Math.exp(-x * x) / (Math.sqrt(Math.PI) * fraction);
 }
 
 function isInteger(type: NumberType): type is IntegerType {

@@ -28,7 +28,7 @@ const DEFAULTS: Readonly<Record<string, Readonly<Record<string, readonly [string
   Add: { neg: ["negateBy_", "sub", "zero"] },
   VSpace: { divideVec: ["divideBy_", "scaleVec"], divideByCount: ["divideByCount_", "divideVec"] },
   Eq: { "/=": ["differBy_", "=="] },
-  Ord: { "<=": ["orEqual_", SUPERCLASS, "<"], ">=": ["orEqual_", SUPERCLASS, ">"] },
+  Ord: { "<=": ["orEqual_", SUPERCLASS, "<"], ">=": ["orEqual_", SUPERCLASS, ">"], extremes_: ["noExtremes_"] },
 };
 
 /** The checker or the primitives rely on knowing every instance of these. */

@@ -22,12 +22,13 @@ type PrimitiveCall = ast.Expr & { readonly kind: "primitive" };
 type Operands = "integer" | "float" | "Bool";
 
 const SCALARS: readonly { readonly ops: readonly ScalarPrimitive[]; readonly on: readonly Operands[] }[] = [
-  { ops: ["add", "sub", "mul", "neg", "lt", "le", "gt", "ge"], on: ["integer", "float"] },
+  { ops: ["add", "sub", "mul", "neg", "lt", "le", "gt", "ge", "max", "min"], on: ["integer", "float"] },
   { ops: ["eq", "ne"], on: ["integer", "float", "Bool"] },
   { ops: ["and", "or", "xor", "not"], on: ["integer", "Bool"] },
   { ops: ["idiv", "rem", "shl", "shr", "threefry"], on: ["integer"] },
   { ops: ["div", "exp", "exp2", "log", "log2", "log10", "log1p", "sqrt", "lgamma", "pow"], on: ["float"] },
   { ops: ["floor", "ceil", "round", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan2", "copysign"], on: ["float"] },
+  { ops: ["asin", "acos", "asinh", "acosh", "atanh", "erf", "erfc", "expm1", "cbrt", "hypot"], on: ["float"] },
 ];
 
 const COMPARISONS: readonly string[] = ["eq", "ne", "lt", "le", "gt", "ge"];

@@ -97,7 +97,10 @@ export type ScalarPrimitive =
   /** Hashes a key and a counter, both widened to 64 bits. */
   | "threefry"
   | ("exp" | "exp2" | "log" | "log2" | "log10" | "log1p" | "sqrt" | "lgamma" | "floor" | "ceil" | "round")
-  | ("sin" | "cos" | "tan" | "sinh" | "cosh" | "tanh" | "pow" | "atan2" | "copysign");
+  | ("sin" | "cos" | "tan" | "sinh" | "cosh" | "tanh" | "pow" | "atan2" | "copysign")
+  | ("asin" | "acos" | "asinh" | "acosh" | "atanh" | "erf" | "erfc" | "expm1" | "cbrt" | "hypot")
+  /** NaN if either operand is, and -0 is less than 0. On a tie the derivative is the first operand's. */
+  | ("max" | "min");
 
 /** Each takes the argument and result types of a pure function, then the function, then what its comment lists. */
 export type DerivativePrimitive =

@@ -28,7 +28,15 @@ function compare(op: Comparison, a: ScalarValue, b: ScalarValue): boolean {
 }
 
 function foldFloat(op: ScalarOp, a: number, b: number): number | undefined {
-  const results: Partial<Record<ScalarOp, number>> = { add: a + b, sub: a - b, mul: a * b, div: a / b, neg: -a };
+  const results: Partial<Record<ScalarOp, number>> = {
+    add: a + b,
+    sub: a - b,
+    mul: a * b,
+    div: a / b,
+    neg: -a,
+    max: Math.max(a, b),
+    min: Math.min(a, b),
+  };
   return results[op];
 }
 

@@ -13,6 +13,7 @@ export type ScalarValue = number | bigint;
 export const MATHS_OPS = [
   ...["exp", "exp2", "log", "log2", "log10", "log1p", "sqrt", "lgamma", "floor", "ceil", "round"],
   ...["sin", "cos", "tan", "sinh", "cosh", "tanh", "pow", "atan2", "copysign"],
+  ...["asin", "acos", "asinh", "acosh", "atanh", "erf", "erfc", "expm1", "cbrt", "hypot"],
 ] as const;
 export type MathsOp = (typeof MATHS_OPS)[number];
 
@@ -27,8 +28,11 @@ export const OPPOSITE: Record<Comparison, Comparison> = { eq: "ne", ne: "eq", lt
 /** The same test with its operands swapped. */
 export const MIRRORED: Record<Comparison, Comparison> = { eq: "eq", ne: "ne", lt: "gt", gt: "lt", le: "ge", ge: "le" };
 
+/** On floats they give NaN if either operand is NaN, and count -0 as less than 0. */
+export type Extreme = "max" | "min";
+
 /** The monoids that commute, so that their updates can be made in any order. */
-const REDUCTION_OPS = ["add", "mul", "and", "or"] as const;
+const REDUCTION_OPS = ["add", "mul", "and", "or", "max", "min"] as const;
 export type ReductionOp = (typeof REDUCTION_OPS)[number];
 
 export type ScalarOp =
@@ -36,7 +40,7 @@ export type ScalarOp =
   | Comparison
   | ReductionOp
   /** The divisor of `idiv` and `rem` is not zero. */
-  | ("sub" | "neg" | "div" | "idiv" | "rem" | "xor" | "not" | "shl" | "shr" | "max" | "min" | "select" | "cast")
+  | ("sub" | "neg" | "div" | "idiv" | "rem" | "xor" | "not" | "shl" | "shr" | "select" | "cast")
   /** Of indices: the remainder that is not negative. It is safe, but of no use, if the divisor is not positive. */
   | "mod"
   /** The hash of two `i64`. */
@@ -47,7 +51,7 @@ export type ScalarOp =
   | "narrow"
   /** A tangent times or over a coefficient, which is zero for a zero tangent even if the coefficient is not finite. */
   | ("scale" | "unscale")
-  /** Of a row that is not empty: where a fold of the library's `max` or `min` finds its result. */
+  /** Of a row that is not empty: the position of its first NaN, or else of its first greatest or least element. */
   | ("argmax" | "argmin")
   /** The product of two sizes, which stops at `SIZE_LIMIT`. */
   | "product"
@@ -83,6 +87,7 @@ export const isMaths = (op: ScalarOp): op is MathsOp => MATHS_OPS.some((known) =
 export const isCostly = (op: ScalarOp): boolean => isMaths(op) || op === "threefry";
 export const isComparison = (op: ScalarOp): op is Comparison => COMPARISONS.some((known) => known === op);
 export const isTest = (op: ScalarOp): boolean => isComparison(op) || op === "isSize";
+export const isExtreme = (op: ScalarOp): op is Extreme => op === "max" || op === "min";
 export const isReduction = (op: ScalarOp): op is ReductionOp => REDUCTION_OPS.some((known) => known === op);
 
 // Math.min and Math.max do not take bigints.
@@ -103,5 +108,6 @@ export function coerce(scalar: Scalar, value: ScalarValue): ScalarValue {
 }
 
 export function identityOf(op: ReductionOp, scalar: Scalar): ScalarValue {
-  return coerce(scalar, { add: 0, or: 0, mul: 1, and: -1 }[op]);
+  const { low, high } = integerRange(scalar) ?? { low: -Infinity, high: Infinity };
+  return coerce(scalar, { add: 0, or: 0, mul: 1, and: -1, max: low, min: high }[op]);
 }

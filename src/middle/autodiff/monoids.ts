@@ -9,9 +9,11 @@ import { Copier } from "../../ir/flat/copy.js";
 import { effectsOf, isParallel } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Monoid, Path, Var } from "../../ir/flat/ir.js";
 import { alias, allBindings, mapBlocks, rewriteBindings, withBindings } from "../../ir/flat/traverse.js";
+import { identityOf, type ReductionOp } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { hint } from "../../support/hint.js";
 import type { Marked } from "./dependence.js";
+import { pickWinners } from "./winners.js";
 
 const CHUNKS = indexLiteral(256);
 
@@ -20,14 +22,20 @@ type Group = { readonly refs: readonly Var[]; readonly monoid: Monoid; readonly 
 
 type Surroundings = { readonly loops: number; readonly insideParallel: boolean };
 
-function productMonoid(ref: Var): Monoid {
+function builtInMonoid(ref: Var, op: ReductionOp): Monoid {
   const type = scalarType(ref.type.scalar);
-  const [left, right, product] = [variable(type), variable(type), variable(type)];
+  const [left, right, combined] = [variable(type), variable(type), variable(type)];
   const body = {
-    bindings: [{ results: [product], expr: { kind: "prim", op: "mul", args: [left, right] } } as const],
-    results: [product],
+    bindings: [{ results: [combined], expr: { kind: "prim", op, args: [left, right] } } as const],
+    results: [combined],
   };
-  return { depth: ref.type.shape.length, unit: [literal(type.scalar, 1)], left: [left], right: [right], body };
+  return {
+    depth: ref.type.shape.length,
+    unit: [literal(type.scalar, identityOf(op, type.scalar))],
+    left: [left],
+    right: [right],
+    body,
+  };
 }
 
 function contribution(
@@ -177,8 +185,10 @@ function byChunks(b: Builder, loop: For, results: readonly Var[], groups: readon
 }
 
 export function expandMonoids(body: Block, marked: Marked): Block {
-  const products = new Set(
-    allBindings(body.bindings).flatMap(({ expr }) => (expr.kind === "update" && expr.op === "mul" ? [expr.ref] : [])),
+  const picked = pickWinners(body, marked);
+  if (picked !== body) return picked;
+  const operations = new Map(
+    allBindings(body.bindings).flatMap(({ expr }) => (expr.kind === "update" ? [[expr.ref, expr.op] as const] : [])),
   );
   const groups = new Map<Var, Group>();
   const groupsIn = (binding: Binding): Group[] => [
@@ -187,12 +197,8 @@ export function expandMonoids(body: Block, marked: Marked): Block {
 
   function declare(binding: Binding, loops: number): readonly Binding[] {
     const { expr, results: refs } = binding;
-    const monoid =
-      expr.kind === "openMonoid"
-        ? expr.monoid
-        : refs.some((ref) => products.has(ref))
-          ? productMonoid(at(refs, 0))
-          : undefined;
+    const op = (refs[0] && operations.get(refs[0])) ?? "add";
+    const monoid = expr.kind === "openMonoid" ? expr.monoid : op === "add" ? undefined : builtInMonoid(at(refs, 0), op);
     if (monoid === undefined || !refs.some(marked)) return [binding];
     const group = { refs, monoid, loops };
     for (const ref of refs) groups.set(ref, group);

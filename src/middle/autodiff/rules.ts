@@ -1,8 +1,9 @@
 // The derivatives of the scalar operations.
 import { literal } from "../../ir/flat/atoms.js";
 import type { Builder } from "../../ir/flat/builder.js";
+import { displaces } from "../../ir/flat/extremes.js";
 import type { Atom } from "../../ir/flat/ir.js";
-import type { ScalarOp } from "../../ir/scalar/scalar.js";
+import type { Extreme, ScalarOp } from "../../ir/scalar/scalar.js";
 import { at } from "../../support/assert.js";
 
 /** Arithmetic at one float width, in which numbers stand for literals. */
@@ -27,6 +28,11 @@ class Formula {
       ),
       0,
     );
+  }
+
+  /** Whether the second operand of `max` or `min` is the one that it gives. */
+  isSecond(op: Extreme, { x, y }: Operands): Atom {
+    return displaces(this.b, op, y, x);
   }
 
   private atom(value: Atom | number): Atom {
@@ -54,7 +60,36 @@ const dividedBy =
     f.op("unscale", d, divisor(f, operands));
 const unchanged: Partial = (_, d) => d;
 const negated: Partial = (f, d) => f.op("neg", d);
-const squaredLength = (f: Formula, { x, y }: Operands): Atom => f.op("add", f.op("mul", x, x), f.op("mul", y, y));
+const toWinner = (op: Extreme): Partial[] => [
+  (f, d, operands) => f.op("select", f.isSecond(op, operands), 0, d),
+  (f, d, operands) => f.op("select", f.isSecond(op, operands), d, 0),
+];
+
+/** 1 - x^2, which does not cancel near 1. */
+const oneLessSquare = (f: Formula, x: Atom): Atom => f.op("mul", f.op("sub", 1, x), f.op("add", 1, x));
+const bell = (f: Formula, x: Atom, height: number): Atom =>
+  f.op("mul", height, f.op("exp", f.op("neg", f.op("mul", x, x))));
+const ERF_SLOPE = 2 / Math.sqrt(Math.PI);
+
+/** The slope of a point's distance from the origin along one coordinate. The origin itself has none. */
+function direction(f: Formula, coordinate: Atom, length: Atom): Atom {
+  const isInfinite = f.op("eq", f.op("copysign", coordinate, 1), Infinity);
+  return f.when(
+    f.op("or", f.op("eq", length, 0), isInfinite),
+    () => f.op("select", isInfinite, f.op("copysign", 1, coordinate), 0),
+    () => f.op("div", coordinate, length),
+  );
+}
+
+/** A coordinate over the squared length, without the square, which would overflow or underflow. */
+function turning(f: Formula, coordinate: Atom, { x, y }: Operands): Atom {
+  const length = f.op("hypot", x, y);
+  return f.when(
+    f.op("or", f.op("eq", length, 0), f.op("eq", length, Infinity)),
+    () => 0,
+    () => f.op("div", f.op("div", coordinate, length), length),
+  );
+}
 
 /** The asymptotic series after ten steps of the recurrence, reflected for small arguments. */
 function digamma(f: Formula, x: Atom): Atom {
@@ -73,7 +108,7 @@ function digamma(f: Formula, x: Atom): Atom {
   const isReflected = f.op("le", x, 0);
   const correction = f.when(
     isReflected,
-    () => f.op("div", Math.PI, f.op("tan", f.op("mul", Math.PI, x))),
+    () => f.op("div", Math.PI, f.op("tan", f.op("mul", Math.PI, f.op("sub", x, f.op("round", x))))),
     () => 0,
   );
   return f.op("sub", positive(f.op("select", isReflected, f.op("sub", 1, x), x)), correction);
@@ -88,8 +123,8 @@ export const PARTIALS: { readonly [Op in ScalarOp]?: readonly Partial[] } = {
   div: [dividedBy((_, { y }) => y), steeplyBy((f, { y, result }) => f.op("neg", f.op("div", result, y)))],
   scale: [steeplyBy((_, { y }) => y), (f, d, { x }) => f.op("scale", x, d)],
   unscale: [dividedBy((_, { y }) => y), steeplyBy((f, { y, result }) => f.op("neg", f.op("unscale", result, y)))],
-  exp: [scaledBy((_, { result }) => result)],
-  exp2: [scaledBy((f, { result }) => f.op("mul", Math.LN2, result))],
+  exp: [steeplyBy((_, { result }) => result)],
+  exp2: [steeplyBy((f, { result }) => f.op("mul", Math.LN2, result))],
   log: [dividedBy((_, { x }) => x)],
   log2: [dividedBy((f, { x }) => f.op("mul", Math.LN2, x))],
   log10: [dividedBy((f, { x }) => f.op("mul", Math.LN10, x))],
@@ -98,30 +133,46 @@ export const PARTIALS: { readonly [Op in ScalarOp]?: readonly Partial[] } = {
   lgamma: [steeplyBy((f, { x }) => digamma(f, x))],
   sin: [scaledBy((f, { x }) => f.op("cos", x))],
   cos: [scaledBy((f, { x }) => f.op("neg", f.op("sin", x)))],
-  tan: [scaledBy((f, { result }) => f.op("add", 1, f.op("mul", result, result)))],
-  sinh: [scaledBy((f, { x }) => f.op("cosh", x))],
-  cosh: [scaledBy((f, { x }) => f.op("sinh", x))],
+  tan: [steeplyBy((f, { result }) => f.op("add", 1, f.op("mul", result, result)))],
+  sinh: [steeplyBy((f, { x }) => f.op("cosh", x))],
+  cosh: [steeplyBy((f, { x }) => f.op("sinh", x))],
   tanh: [scaledBy((f, { result }) => f.op("sub", 1, f.op("mul", result, result)))],
+  // Not from the result, which is -1 long before the slope underflows.
+  expm1: [steeplyBy((f, { x }) => f.op("exp", x))],
+  cbrt: [dividedBy((f, { result }) => f.op("mul", 3, f.op("mul", result, result)))],
+  asin: [dividedBy((f, { x }) => f.op("sqrt", oneLessSquare(f, x)))],
+  acos: [dividedBy((f, { x }) => f.op("neg", f.op("sqrt", oneLessSquare(f, x))))],
+  asinh: [dividedBy((f, { x }) => f.op("hypot", x, 1))],
+  acosh: [dividedBy((f, { x }) => f.op("mul", f.op("sqrt", f.op("sub", x, 1)), f.op("sqrt", f.op("add", x, 1))))],
+  atanh: [dividedBy((f, { x }) => oneLessSquare(f, x))],
+  erf: [scaledBy((f, { x }) => bell(f, x, ERF_SLOPE))],
+  erfc: [scaledBy((f, { x }) => bell(f, x, -ERF_SLOPE))],
+  hypot: [
+    scaledBy((f, { x, result }) => direction(f, x, result)),
+    scaledBy((f, { y, result }) => direction(f, y, result)),
+  ],
+  max: toWinner("max"),
+  min: toWinner("min"),
   // x^0 and 0^y are constants, where the formulas would give NaN.
   pow: [
     steeplyBy((f, { x, y }) =>
       f.when(
         f.op("and", f.op("eq", y, 0), f.op("eq", x, 0)),
         () => 0,
-        () => f.op("mul", y, f.op("pow", x, f.op("sub", y, 1))),
+        () => f.op("scale", y, f.op("pow", x, f.op("sub", y, 1))),
       ),
     ),
     steeplyBy((f, { x, result }) =>
       f.when(
         f.op("eq", x, 0),
         () => 0,
-        () => f.op("mul", result, f.op("log", x)),
+        () => f.op("scale", result, f.op("log", x)),
       ),
     ),
   ],
   atan2: [
-    steeplyBy((f, operands) => f.op("div", operands.y, squaredLength(f, operands))),
-    steeplyBy((f, operands) => f.op("neg", f.op("div", operands.x, squaredLength(f, operands)))),
+    steeplyBy((f, operands) => turning(f, operands.y, operands)),
+    steeplyBy((f, operands) => f.op("neg", turning(f, operands.x, operands))),
   ],
   copysign: [scaledBy((f, { x, y }) => f.op("mul", f.op("copysign", 1, x), f.op("copysign", 1, y)))],
 };

@@ -146,7 +146,7 @@ export class ExpressionPrinter {
       case "max":
       case "min":
       case "mod":
-        return this.call(scalar === "i32" ? `dex_${op}_i32` : `dex_${op}`, args);
+        return this.call(C_TYPES[scalar] === "int64_t" ? `dex_${op}` : `dex_${op}_${scalar}`, args);
       case "product": {
         const [first, ...rest] = args;
         const isTriple = first?.kind === "prim" && first.op === "product";

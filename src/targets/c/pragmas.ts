@@ -3,7 +3,15 @@
 import type { Expr, For, Pragma, Variable } from "../../ir/imp/ir.js";
 import type { ReductionOp } from "../../ir/scalar/scalar.js";
 
-export const UPDATE_OPERATORS: Record<ReductionOp, string> = { add: "+", mul: "*", and: "&", or: "|" };
+/** OpenMP's `max` and `min` drop NaN, so only integers may reach a clause with them. */
+export const UPDATE_OPERATORS: Record<ReductionOp, string> = {
+  add: "+",
+  mul: "*",
+  and: "&",
+  or: "|",
+  max: "max",
+  min: "min",
+};
 
 /** `status` is the variable in which the loop's iterations record a failure. */
 export function printPragma(

@@ -1,4 +1,6 @@
 // The names that generated code cannot give to anything of its own.
+import { MATHS_OPS } from "../../ir/scalar/scalar.js";
+
 const words = (text: string): string[] => text.trim().split(/\s+/);
 
 const KEYWORDS = words(`
@@ -18,15 +20,13 @@ const MACROS = words(`
 
 const withWidths = (names: string): string[] => words(names).flatMap((name) => [name, `${name}f`, `${name}l`]);
 
-const CALLED = withWidths(
-  "exp exp2 log log2 log10 log1p sqrt lgamma floor ceil round sin cos tan sinh cosh tanh pow atan2 copysign fabs",
-);
+const CALLED = withWidths([...MATHS_OPS, "fabs"].join(" "));
 
 /** Declared by the headers that we include, or built into C compilers. A local variable may hide these. */
 const LIBRARY = [
   ...withWidths(`
-    acos acosh asin asinh atan atanh cbrt drem erf erfc exp10 expm1 fdim finite fma fmax fmin fmod frexp gamma
-    hypot ilogb isinf isnan j0 j1 jn ldexp llrint llround logb lrint lround modf nan nearbyint nextafter nextdown nexttoward nextup
+    atan drem exp10 fdim finite fma fmax fmin fmod frexp gamma
+    ilogb isinf isnan j0 j1 jn ldexp llrint llround logb lrint lround modf nan nearbyint nextafter nextdown nexttoward nextup
     pow10 remainder remquo rint roundeven scalb scalbln scalbn significand sincos tgamma trunc y0 y1 yn fadd fsub fmul fdiv fsqrt ffma
     cabs cacos cacosh carg casin casinh catan catanh ccos ccosh cexp cimag clog conj cpow cproj creal csin csinh csqrt ctan ctanh
   `),

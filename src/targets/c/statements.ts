@@ -6,7 +6,7 @@
 import { index, integerOf, prim, read, sameExpr, scalarOf } from "../../ir/imp/build.js";
 import type { Expr, For, Statement, Variable } from "../../ir/imp/ir.js";
 import { allocates, allStatements, declaredBy } from "../../ir/imp/traverse.js";
-import { isFloat } from "../../ir/scalar/scalar.js";
+import { isExtreme, isFloat } from "../../ir/scalar/scalar.js";
 import { at, defined, unreachable } from "../../support/assert.js";
 import type { Failure } from "../../support/failure.js";
 import { INDEX_NAMES, NameSource } from "../../support/hint.js";
@@ -249,7 +249,8 @@ export class StatementPrinter {
 
   private update({ place, op, value }: Of<"update">): string {
     const { scalar } = place.variable;
-    const isPlain = scalar !== "bool" && scalar !== "u8" && (!wraps(scalar) || op === "and" || op === "or");
+    const isPlain =
+      !isExtreme(op) && scalar !== "bool" && scalar !== "u8" && (!wraps(scalar) || op === "and" || op === "or");
     const negated = withoutMinus(value);
     if (isPlain && op === "add" && negated) return `${this.print(place)} -= ${this.print(negated)};`;
     if (isPlain) return `${this.print(place)} ${UPDATE_OPERATORS[op]}= ${this.print(value)};`;

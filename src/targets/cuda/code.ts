@@ -44,7 +44,14 @@ type RuntimeCallee = Callee & { readonly runtime: RuntimeKind };
 
 export const runtimeKindOf = (callee: Callee): RuntimeKind | undefined => (callee as Partial<RuntimeCallee>).runtime;
 
-const MONOIDS: Record<ReductionOp, string> = { add: "dex_sum", mul: "dex_times", and: "dex_all", or: "dex_any" };
+const MONOIDS: Record<ReductionOp, string> = {
+  add: "dex_sum",
+  mul: "dex_times",
+  and: "dex_all",
+  or: "dex_any",
+  max: "dex_greatest",
+  min: "dex_least",
+};
 
 export function runtimeCall(name: RuntimeName, args: readonly Expr[], op?: ReductionOp): Statement {
   const runtime = RUNTIME[name];

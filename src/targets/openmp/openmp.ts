@@ -6,6 +6,7 @@ import type { Accumulator, Expr, For, Pragma, Procedure, Statement, Variable } f
 import { allStatements, invariantIn, mapBodies, variablesIn } from "../../ir/imp/traverse.js";
 import { isFloat } from "../../ir/scalar/scalar.js";
 import { at } from "../../support/assert.js";
+import { reduceByKeys } from "./keys.js";
 import { splitIntoParts } from "./parts.js";
 import { hasVectorForm, inVectorForm } from "./vector-forms.js";
 import { definitionsIn, estimateWork, noteCallee, type Work } from "./work.js";
@@ -138,5 +139,5 @@ export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
           : undefined;
       return threaded ?? [vectorise(statement, scheduleAll)];
     });
-  return { ...fn, body: scheduleAll(fn.body) };
+  return { ...fn, body: reduceByKeys(scheduleAll(fn.body)) };
 }
