@@ -61,7 +61,7 @@ test("an invariant sum leaves its loop", () => {
 });
 
 test("invariant work that may fail leaves its loop under a guard", () => {
-  const code = compiled("def f (x:n=>Float) (y:m=>Float) : n=>Float = for i. x.i - maximum y");
+  const code = compiled("def f (x:n=>Float) (y:m=>Float) : n=>Float = for i. x.i - y.(argmax y)");
   assert.match(code, /if \(n > 0\) \{\s*if \(m <= 0\) return BAD_INDEX/);
   assert.ok(code.indexOf("< m;") < code.indexOf("< n;"));
 });
@@ -174,7 +174,7 @@ for (const [name, step] of [
 }
 
 test("scratch inside a parallel loop is allocated once per thread", () => {
-  const code = compiled("def f (x:n=>m=>Float) : n=>Float = for i. maximum (cumSum x.i)");
+  const code = compiled("def f (x:n=>m=>Float) : n=>Float = for i. sum (reverse (cumSum x.i))");
   assert.match(code, /for \(int64_t part[^}]*dex_alloc/);
   assert.ok(code.lastIndexOf("dex_alloc") < code.indexOf("i = first"));
 });

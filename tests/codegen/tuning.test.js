@@ -92,7 +92,7 @@ const KERNELS = {
   ],
   extremes: [
     "for i. if size m == 0 then zero else [maximum x.i, IToF (ordinal (argmin x.i))]",
-    /dex_argmax_f32/,
+    /dex_max_f32|dex_max_key_f32/,
     /dex_argmin_f32/,
   ],
 };
@@ -168,12 +168,12 @@ test("a small product is not priced as a full tile, and so starts no threads", (
 });
 
 test("--explain knows searches and `while`", () => {
-  const { loops } = library(`def f (x:n=>Float) : Float = yieldState (maximum x) \\r. while do
+  const { loops } = library(`def f (x:n=>Float) : Float = yieldState x.(argmax x) \\r. while do
   r := get r / 2.0
   get r > 1.0
 :export f f
 `);
-  assert.match(renderReports(loops), /maximum x.*\n {2}vectorised, as a search/);
+  assert.match(renderReports(loops), /argmax x.*\n {2}vectorised, as a search/);
   assert.match(renderReports(loops), /while do.*\n {2}serial\n/);
 });
 

@@ -37,7 +37,7 @@ for (const [definition, kernels, explanation] of [
   ["def f (x:n=>k) : k=>Int = yieldAccum (AddMonoid Int) \\r. for_ i. r!(x.i) += 1", "map histogram", "atomics"],
   [`${LAST}def f (x:n=>Int) : Int = yieldAccum last \\r. for_ i. r += x.i`, "reduce merge", "ordered reduction"],
   ["def f (x:n=>m=>Float) (y:m=>p=>Float) : n=>p=>Float = x ** y", "tiled segments", "tiled through shared memory"],
-  ["def f (x:n=>Float) : n=>Float = x / maximum x", "reduce merge map", "ordered reduction"],
+  ["def f (x:n=>Float) : n=>Float = x / x.(argmax x)", "reduce merge map", "ordered reduction"],
   ["def f (x:n=>Float) : n=>Float = cumSum x", "serial", "kernel of one thread"],
   ["def f (k:Int) (x:n=>Float) : n=>Float = applyN k x reverse", "map", "serial on the host, launching kernels"],
   [
