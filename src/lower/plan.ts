@@ -4,6 +4,7 @@ import { isIndirect, isSmall, isTable, pathAtoms } from "../ir/flat/atoms.js";
 import { changes, effectsOf } from "../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Path, Var } from "../ir/flat/ir.js";
 import { lastUses, lendersOf, snapshotsOf } from "../ir/flat/liveness.js";
+import { traitsOf } from "../ir/flat/traits.js";
 import { childrenOf, freeVars } from "../ir/flat/traverse.js";
 import type { ReductionOp } from "../ir/scalar/scalar.js";
 import { at } from "../support/assert.js";
@@ -33,8 +34,6 @@ export type Plan = {
 };
 
 type Put = Extract<Expr, { kind: "put" }>;
-
-const BUILDS_TABLES: readonly Expr["kind"][] = ["for", "if", "table", "call", "open", "openMonoid"];
 
 class BlockPlanner {
   private readonly positions = new Map<Atom, number>();
@@ -102,7 +101,7 @@ class BlockPlanner {
   private note({ expr, results }: Binding, position: number): void {
     for (const result of results) {
       this.positions.set(result, position);
-      if (isTable(result.type) && (BUILDS_TABLES.includes(expr.kind) || this.plan.snapshots.has(result)))
+      if (isTable(result.type) && (traitsOf(expr).allocates === "planned" || this.plan.snapshots.has(result)))
         this.starts.set(result, position);
     }
     const endsHere = (table: Atom | undefined): table is Atom =>

@@ -1,52 +1,17 @@
 // What a binding does besides computing its results, and so what it may be moved past.
-import { alwaysInBounds, integerOf } from "./atoms.js";
-import type { Binding, Block, Expr, Var } from "./ir.js";
+
+import type { Binding, Block, Var } from "./ir.js";
+import { type Access, traitsOf } from "./traits.js";
 import { childrenOf } from "./traverse.js";
 
-/** `fill` is a `put` that happens once per part; `update` commutes and `combine` does not. */
-export type Access = "read" | "write" | "fill" | "update" | "combine";
-
+/** The traits of a node and of all the code inside it. */
 export type Effects = {
   /** The references from outside that it uses. One that is used in two ways counts as written. */
   readonly refs: ReadonlyMap<Var, Access>;
   readonly fails: boolean;
-  /** It prints, calls C, or stores a top-level value. */
   readonly visible: boolean;
-  /** It may be invalid, or never end, if it runs where the program would not have run it. */
   readonly guarded: boolean;
 };
-
-function ownAccesses(expr: Expr): [Var, Access][] {
-  switch (expr.kind) {
-    case "get":
-    case "close":
-      return [[expr.ref, "read"]];
-    case "put":
-      return [[expr.ref, expr.once ? "fill" : "write"]];
-    case "update":
-      return [[expr.ref, "update"]];
-    case "combine":
-      return expr.refs.map((ref) => [ref, "combine"]);
-    default:
-      return [];
-  }
-}
-
-function isGuarded(expr: Expr): boolean {
-  switch (expr.kind) {
-    case "read":
-      return !alwaysInBounds(expr.table.type, expr.path);
-    case "get":
-    case "put":
-    case "update":
-      return !alwaysInBounds(expr.ref.type, expr.path);
-    case "prim":
-      if (expr.op === "argmax" || expr.op === "argmin") return true;
-      return (expr.op === "idiv" || expr.op === "rem") && !expr.args.slice(1).every((divisor) => integerOf(divisor));
-    default:
-      return ["while", "call", "combine", "load", "append"].includes(expr.kind);
-  }
-}
 
 const cache = new WeakMap<Binding, Effects>();
 
@@ -54,14 +19,8 @@ export function effectsOf(binding: Binding): Effects {
   const cached = cache.get(binding);
   if (cached !== undefined) return cached;
   const { expr } = binding;
-  const own: Effects = {
-    refs: new Map(ownAccesses(expr)),
-    fails: expr.kind === "check" || (expr.kind === "call" && expr.callee.fails),
-    visible:
-      ["print", "text", "store", "foreign"].includes(expr.kind) ||
-      (expr.kind === "call" && expr.callee.visible === true),
-    guarded: isGuarded(expr),
-  };
+  const { accesses, fails, visible, guarded } = traitsOf(expr);
+  const own: Effects = { refs: new Map(accesses), fails, visible, guarded };
   const effects = union([own, ...childrenOf(expr).blocks.map(({ block }) => blockEffects(block))], []);
   cache.set(binding, effects);
   return effects;
@@ -104,3 +63,6 @@ export function isParallel(effects: Effects): boolean {
 
 /** Whether it can run anywhere its operands are in scope, references aside. */
 export const isTotal = (effects: Effects): boolean => !effects.fails && !effects.visible && !effects.guarded;
+
+/** Whether running it once more, on references of its own, gives the same results and is not noticed. */
+export const isRepeatable = (effects: Effects): boolean => !effects.visible;

@@ -1,17 +1,22 @@
 // How long a block's tables stay in use, counting the values that point into them.
+
 import { isIndirect } from "./atoms.js";
 import { changes } from "./effects.js";
-import type { Atom, Binding, Block, Var } from "./ir.js";
+import type { Atom, Binding, Block, Expr, Var } from "./ir.js";
+import { traitsOf } from "./traits.js";
 import { allBindings, childrenOf, freeVars } from "./traverse.js";
 
 /** The values whose memory a binding's results may point into, or go on using. */
 function sourcesOf(binding: Binding): Iterable<Atom> {
   const { expr, results } = binding;
-  // A monoid's body runs at each update of its references.
-  if (expr.kind === "openMonoid") return freeVars({ results: [], expr: { ...expr, initial: [] } });
-  const borrows =
-    ["alias", "prim", "read", "box", "unbox"].includes(expr.kind) && results.some(({ type }) => isIndirect(type));
-  return borrows ? childrenOf(expr).atoms : [];
+  const { borrows } = traitsOf(expr);
+  if (borrows === "captured") return capturedBy(expr);
+  return borrows === "operands" && results.some(({ type }) => isIndirect(type)) ? childrenOf(expr).atoms : [];
+}
+
+function capturedBy(expr: Expr): Iterable<Atom> {
+  // The initial values are copied, and no longer needed.
+  return freeVars({ results: [], expr: expr.kind === "openMonoid" ? { ...expr, initial: [] } : expr });
 }
 
 const cache = new WeakMap<Block, ReadonlyMap<Atom, number>>();
@@ -54,8 +59,11 @@ export function lendersOf(body: Block): ReadonlyMap<Atom, readonly Var[]> {
   const lenders = new Map<Atom, readonly Var[]>();
   for (const binding of allBindings(body.bindings)) {
     const { expr, results } = binding;
+    const { borrows, accesses } = traitsOf(expr);
     const refs =
-      expr.kind === "get" ? [expr.ref] : [...sourcesOf(binding)].flatMap((source) => lenders.get(source) ?? []);
+      borrows === "reference"
+        ? accesses.map(([ref]) => ref)
+        : [...sourcesOf(binding)].flatMap((source) => lenders.get(source) ?? []);
     for (const result of results)
       if (refs.length > 0 && isIndirect(result.type)) lenders.set(result, [...new Set(refs)]);
   }

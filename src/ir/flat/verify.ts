@@ -4,8 +4,9 @@ import { assert, at, zip } from "../../support/assert.js";
 import type { Ir } from "../../support/passes.js";
 import { isTest } from "../scalar/scalar.js";
 import { pathAtoms, scalarType, tableType, typeAt } from "./atoms.js";
-import type { Atom, Binding, Block, Expr, Path, Procedure, Type, Var } from "./ir.js";
+import type { Atom, Binding, Block, Path, Procedure, Type, Var } from "./ir.js";
 import { printFunction } from "./print.js";
+import { traitsOf } from "./traits.js";
 import { childrenOf } from "./traverse.js";
 
 const show = (type: Type): string => type.scalar + "[]".repeat(type.shape.length);
@@ -90,10 +91,6 @@ function resultTypes({ expr, results }: Binding): readonly Type[] {
   }
 }
 
-function referencesOf(expr: Expr): readonly Var[] {
-  return "ref" in expr ? [expr.ref] : expr.kind === "combine" ? expr.refs : [];
-}
-
 function verifyFunction(fn: Procedure): void {
   const seen = new Set<Var>();
   const values = new Set<Atom>();
@@ -117,7 +114,7 @@ function verifyFunction(fn: Procedure): void {
     for (const binding of block.bindings) {
       const { expr, results } = binding;
       const { atoms, blocks } = childrenOf(expr);
-      const named = new Set<Atom>(referencesOf(expr));
+      const named = new Set<Atom>(traitsOf(expr).accesses.map(([ref]) => ref));
       for (const ref of named) assert(references.has(ref), "a reference is used outside its lifetime");
       for (const atom of atoms) if (!named.has(atom)) use(atom);
       for (const inner of blocks) verifyBlock(inner.block, inner.bound);

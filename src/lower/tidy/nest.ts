@@ -1,7 +1,7 @@
 // Writes a value that is used once into the expression that uses it, unless the source gave it a name,
 // and uses a variable directly in place of a copy of it.
 
-import type { Expr, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
+import type { Expr, Place, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
 import {
   allStatements,
   assignedBy,
@@ -35,14 +35,34 @@ function isTrivial(expr: Expr): boolean {
   return (isOffset || isScaled || expr.op === "narrow") && variables.length === 1 && variables[0]?.kind === "variable";
 }
 
+/** Whether a statement without a place may itself write or free what a pointer leads to. */
+const CHANGES_MEMORY: Readonly<Record<Exclude<Statement, { place: Place }>["kind"], boolean>> = {
+  copy: true,
+  clear: true,
+  grow: true,
+  release: true,
+  call: true,
+  foreign: true,
+  define: false,
+  declare: false,
+  allocate: false,
+  for: false,
+  loop: false,
+  if: false,
+  ordered: false,
+  break: false,
+  fail: false,
+  print: false,
+  text: false,
+};
+
 /** Whether the statement itself, not counting its bodies, may change the value of the expression. */
 function disturbs(statement: Statement, expr: Expr, overlap: Overlap): boolean {
   const variables = variablesIn(expr);
   if (assignedBy(statement).some((target) => variables.includes(target))) return true;
   if (expr.kind === "variable" || expr.kind === "address") return false;
   const pointers = variables.filter(({ form }) => form !== "value" && form !== "input");
-  if (!("place" in statement))
-    return pointers.length > 0 && ["copy", "clear", "grow", "call", "release"].includes(statement.kind);
+  if (!("place" in statement)) return pointers.length > 0 && CHANGES_MEMORY[statement.kind];
   const { kind, variable } = statement.place;
   return pointers.some((pointer) => variable.scalar === "box" || (kind === "element" && overlap(pointer, variable)));
 }

@@ -1,9 +1,11 @@
 // Which values depend on which. One analysis finds the active values, the linear ones and the zeros.
+
 import { effectsOf } from "../../ir/flat/effects.js";
-import type { Atom, Binding, Block, Callee, Expr, Lambda, Procedure, Type } from "../../ir/flat/ir.js";
+import type { Atom, Binding, Block, Callee, Lambda, Procedure, Type } from "../../ir/flat/ir.js";
+import { changedBy, givesZero, traitsOf } from "../../ir/flat/traits.js";
 import { allBindings, childrenOf, freeVars } from "../../ir/flat/traverse.js";
 import { isFloat, type ScalarOp } from "../../ir/scalar/scalar.js";
-import { at, defined, zip } from "../../support/assert.js";
+import { defined, zip } from "../../support/assert.js";
 
 /** The functions that were not inlined. Differentiation adds to them. */
 export type Module = { readonly callees: Procedure[] };
@@ -47,13 +49,11 @@ export const DEPENDENT: Property = {
 
 /** It may be other than zero when the argument is zero. */
 export const OFFSET: Property = {
-  flows(op, operands) {
-    if (op === "mul" || op === "scale") return !operands.includes(false);
-    if (op === "div" || op === "unscale") return at(operands, 0);
-    return (
-      !["add", "sub", "neg", "cast", "select"].includes(op) || operands.slice(op === "select" ? 1 : 0).includes(true)
-    );
-  },
+  flows: (op, operands) =>
+    !givesZero(
+      op,
+      operands.map((isOffset) => !isOffset),
+    ),
   applies: () => true,
   outside: (atom) =>
     atom.kind === "var" || (atom.kind === "literal" ? [atom.value] : atom.values).some((value) => Number(value) !== 0),
@@ -66,19 +66,6 @@ function summarise(module: Module, property: Property, callee: Callee, args: rea
   const summary = known.get(args.join()) ?? fn.body.results.map(analyse(module, property, fn, args));
   property.summaries.set(callee, known.set(args.join(), summary));
   return summary;
-}
-
-/** The operands whose values, rather than whose positions, go into a simple expression's result. */
-function sourcesOf(expr: Expr): readonly Atom[] {
-  switch (expr.kind) {
-    case "read":
-      return [expr.table];
-    case "get":
-    case "close":
-      return [expr.ref];
-    default:
-      return childrenOf(expr).atoms;
-  }
 }
 
 /** Finds the atoms with the property, given which parameters have it. A reference has it if anything put in it does. */
@@ -127,15 +114,13 @@ export function analyse(
           [...expr.initial, ...unit, ...body.results, ...results].some(marked),
         );
       }
-      case "put":
-      case "update":
-        return mark([expr.ref], marked(expr.value));
-      case "combine":
-        return mark(expr.refs, expr.values.some(marked));
       case "call":
         return mark(results, summarise(module, property, expr.callee, expr.args.map(marked)));
       default:
-        return mark(results, sourcesOf(expr).some(marked) || (expr.kind === "load" && property === OFFSET));
+        return mark(
+          [...results, ...changedBy(expr)],
+          traitsOf(expr).sources.some(marked) || (expr.kind === "load" && property === OFFSET),
+        );
     }
   }
 

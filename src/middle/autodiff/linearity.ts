@@ -1,7 +1,9 @@
 // Checks that a function is structurally linear: its argument is only added, scaled and moved about.
+
 import type { Atom, Binding, Block, Expr, Lambda } from "../../ir/flat/ir.js";
+import { changedBy, linearityOf, traitsOf } from "../../ir/flat/traits.js";
 import { allBindings, childrenOf } from "../../ir/flat/traverse.js";
-import { isComparison, isMaths } from "../../ir/scalar/scalar.js";
+import { isComparison } from "../../ir/scalar/scalar.js";
 import { at } from "../../support/assert.js";
 import { CompileError } from "../../support/diagnostic.js";
 import type { Span } from "../../support/source.js";
@@ -10,23 +12,22 @@ import { analyse, hasTangent, type Marked, type Module, OFFSET } from "./depende
 const CONSTANT = "a term that does not depend on the argument";
 
 function primFault({ op, args }: Extract<Expr, { kind: "prim" }>, result: Atom, linear: Marked): string | undefined {
-  if ((op === "mul" || op === "scale") && args.every(linear))
-    return "both factors of this product depend on the argument";
-  if ((op === "div" || op === "unscale") && linear(at(args, 1))) return "this divisor depends on the argument";
-  if (isMaths(op)) return `\`${op}\` is applied to a value that depends on the argument`;
+  const linearity = linearityOf(op);
+  if (linearity === "product" && args.every(linear)) return "both factors of this product depend on the argument";
+  if (linearity === "quotient" && linear(at(args, 1))) return "this divisor depends on the argument";
   if (isComparison(op)) return "this comparison depends on the argument";
-  return hasTangent(result.type) ? undefined : "this integer depends on the argument";
+  if (!hasTangent(result.type)) return "this integer depends on the argument";
+  return linearity === "none" ? `\`${op}\` is applied to a value that depends on the argument` : undefined;
 }
 
 /** The operands that become part of a linear value as they are, and so must be linear or zero. */
 function terms({ expr, results }: Binding, linear: Marked): readonly Atom[] {
   const resultsOf = (block: Block): Atom[] => block.results.filter((_, k) => linear(at(results, k)));
-  if (expr.kind === "put" || expr.kind === "update") return linear(expr.ref) ? [expr.value] : [];
-  if (!results.some(linear)) return [];
+  if (![...results, ...changedBy(expr)].some(linear)) return [];
   if (expr.kind === "if") return [...resultsOf(expr.whenTrue), ...resultsOf(expr.whenFalse)];
-  if (expr.kind === "prim")
-    return expr.op === "select" ? expr.args.slice(1) : expr.op === "add" || expr.op === "sub" ? expr.args : [];
-  return expr.kind === "table" || expr.kind === "open" ? childrenOf(expr).atoms : [];
+  if (expr.kind !== "prim") return expr.kind === "call" || expr.kind === "foreign" ? [] : traitsOf(expr).sources;
+  const linearity = linearityOf(expr.op);
+  return linearity === "choice" ? expr.args.slice(1) : linearity === "sum" ? expr.args : [];
 }
 
 /** `isWhole` says that the results too must be linear; the function of a `linearize` also gives its values. */

@@ -8,9 +8,9 @@ import { Builder } from "../../ir/flat/builder.js";
 import { Copier } from "../../ir/flat/copy.js";
 import { effectsOf } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Lambda, Type, Var } from "../../ir/flat/ir.js";
-import { addMentions, freeVars } from "../../ir/flat/traverse.js";
+import { addMentions, childrenOf, freeVars } from "../../ir/flat/traverse.js";
 import { SIZE_RANGE } from "../../ir/scalar/scalar.js";
-import { at, zip } from "../../support/assert.js";
+import { assert, at, zip } from "../../support/assert.js";
 import { hint, NameSource } from "../../support/hint.js";
 import type { Span } from "../../support/source.js";
 import { deriveCallee } from "./callees.js";
@@ -166,6 +166,7 @@ class Separator {
         };
       }
       default:
+        assert(childrenOf(expr).blocks.length === 0, `a linear ${expr.kind} reached separation`);
         return { nonLinear: [], linear: [binding] };
     }
   }

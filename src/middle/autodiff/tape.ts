@@ -2,9 +2,11 @@
 //
 // Whatever follows from the block's index and from values outside it is computed again, so a parallel loop or
 // a checkpoint keeps nothing. Only what comes from reading an outer state, which will have changed, is taped.
+
 import { isTable } from "../../ir/flat/atoms.js";
-import { effectsOf } from "../../ir/flat/effects.js";
+import { effectsOf, isRepeatable } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Var } from "../../ir/flat/ir.js";
+import { changedBy } from "../../ir/flat/traits.js";
 import { freeVars, rewriteBindings } from "../../ir/flat/traverse.js";
 
 /** In order, the code to run again and the variables to take from the tape. */
@@ -12,18 +14,20 @@ export type Replay = readonly (Binding | Var)[];
 
 export const isTaped = (item: Binding | Var): item is Var => "kind" in item;
 
-/** The bindings that read an outer state, and those that share a local reference with one that does. */
+/** The bindings that can be seen or read an outer state, and those that share a local reference with one that does. */
 function unrepeatable(bindings: readonly Binding[], local: ReadonlySet<Atom>): Set<Binding> {
   const found = new Set<Binding>();
   const spoiled = new Set<Var>();
   for (let size = -1; size !== found.size; ) {
     size = found.size;
     for (const binding of bindings) {
-      const { refs, visible } = effectsOf(binding);
+      const effects = effectsOf(binding);
+      const { refs } = effects;
       const readsOuter = [...refs].some(
         ([ref, access]) => !local.has(ref) && (access === "read" || access === "write"),
       );
-      if (!visible && !readsOuter && ![...refs.keys(), ...binding.results].some((ref) => spoiled.has(ref))) continue;
+      if (isRepeatable(effects) && !readsOuter && ![...refs.keys(), ...binding.results].some((ref) => spoiled.has(ref)))
+        continue;
       found.add(binding);
       for (const ref of refs.keys()) spoiled.add(ref);
     }
@@ -51,9 +55,7 @@ function taint(bindings: readonly Binding[], sources: ReadonlySet<Binding>): Map
 function withoutEffects(binding: Binding, local: ReadonlySet<Atom>, keepsChecks: boolean): readonly Binding[] {
   const outer = new Set<Var>([...effectsOf(binding).refs.keys()].filter((ref) => !local.has(ref)));
   const isEffect = ({ expr }: Binding): boolean =>
-    (expr.kind === "check" && !keepsChecks) ||
-    ("ref" in expr && outer.has(expr.ref)) ||
-    (expr.kind === "combine" && expr.refs.some((ref) => outer.has(ref)));
+    (expr.kind === "check" && !keepsChecks) || changedBy(expr).some((ref) => outer.has(ref));
   return rewriteBindings({ bindings: [binding], results: [] }, (inner) => (isEffect(inner) ? [] : [inner])).bindings;
 }
 

@@ -1,17 +1,14 @@
 // Removes what no result, failure or output depends on, writes to references that are never read included.
+
 import { effectsOf } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Var } from "../../ir/flat/ir.js";
+import { changedBy, traitsOf } from "../../ir/flat/traits.js";
 import { addMentions, childrenOf, mapChildren } from "../../ir/flat/traverse.js";
 
 function isNeeded(expr: Expr, live: ReadonlySet<Var>): boolean {
-  if (expr.kind === "put" || expr.kind === "update") return live.has(expr.ref);
-  if (expr.kind === "combine") return expr.refs.some((ref) => live.has(ref));
-  if (expr.kind === "call") return expr.callee.fails || expr.callee.visible === true;
-  return ["check", "print", "text", "store", "foreign"].includes(expr.kind);
+  const { fails, visible } = traitsOf(expr);
+  return fails || visible || changedBy(expr).some((ref) => live.has(ref));
 }
-
-/** A loop or branch computes each result on its own, so it can lose some. Anything else keeps them all. */
-const isDivisible = (expr: Expr): boolean => ["for", "while", "if", "checkpoint"].includes(expr.kind);
 
 export function dropDeadCode<F extends Lambda>(fn: F): F {
   const live = new Set<Var>();
@@ -19,7 +16,7 @@ export function dropDeadCode<F extends Lambda>(fn: F): F {
   /** Of a binding's results, or of those of its block. A `while` needs its condition, and counts if it collects. */
   function liveOf<T>({ expr, results }: Binding, items: readonly T[], inside = false): readonly T[] {
     const first = expr.kind === "while" && (inside || results.some((result) => live.has(result)));
-    return isDivisible(expr) ? items.filter((_, k) => (k === 0 && first) || live.has(results[k] as Var)) : items;
+    return traitsOf(expr).divisible ? items.filter((_, k) => (k === 0 && first) || live.has(results[k] as Var)) : items;
   }
 
   /** Whether anything in the block is kept. */
