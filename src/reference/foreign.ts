@@ -3,7 +3,11 @@ import { spawnSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { at, defined } from "../support/assert.js";
-import { expect, toInt, UNIT, type Value, type Values } from "./value.js";
+import { blurred, float } from "./margins.js";
+import { expect, isFloatType, toInt, UNIT, type Value, type Values } from "./value.js";
+
+/** Stand-ins for C functions that a program is linked with. None may be steeper than 1, or margins would be too narrow. */
+export type CFunctions = Readonly<Record<string, (...args: number[]) => number | undefined>>;
 
 type Stream = { unread: Buffer; readonly failed?: boolean; write?(bytes: Buffer): void };
 
@@ -39,14 +43,28 @@ export class Host {
   private readonly blocks: (Buffer | undefined)[] = [undefined];
   private readonly streams: Stream[];
 
-  constructor(private readonly output: (text: string) => void) {
+  /** The widest margin of a float that C has been given, and so of any that it gives back. */
+  private margin = 0;
+
+  constructor(
+    private readonly linked: CFunctions,
+    private readonly output: (text: string) => void,
+  ) {
     this.streams = [{ unread: Buffer.alloc(0), write: (bytes) => output(bytes.toString()) }];
   }
 
   call(name: string, type: Value, operands: Values): Value {
-    const result = this.run(name, operands);
+    for (const operand of operands)
+      if (operand.kind === "number") this.margin = Math.max(this.margin, operand.margin ?? 0);
+    const standIn = Object.hasOwn(this.linked, name) ? this.linked[name] : undefined;
+    const result = standIn ? (standIn(...operands.map(toInt)) ?? 0) : this.run(name, operands);
     if (type.kind !== "numberType") return UNIT;
-    return { kind: "number", type: type.name, value: type.name.startsWith("Float") ? result : BigInt(result) };
+    if (!isFloatType(type.name)) return { kind: "number", type: type.name, value: BigInt(result) };
+    return blurred(float(type.name, Number(result), this.margin));
+  }
+
+  forgetMargins(): void {
+    this.margin = 0;
   }
 
   private allocate(bytes: Buffer): bigint {

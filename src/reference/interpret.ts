@@ -3,19 +3,31 @@
 
 import type { Bound, Declaration, Global, Labelled, Program, Term, Type, Unit, Variable } from "../ir/core/ir.js";
 import { at, unreachable, zip } from "../support/assert.js";
-import { Host } from "./foreign.js";
+import { Derivatives } from "./derivatives.js";
+import { type CFunctions, Host } from "./foreign.js";
 import { IndexSets } from "./index-sets.js";
 import { applyPrimitive, type World } from "./primitives.js";
 import { sorted, withLabel } from "./records.js";
-import { type BoundValue, call, expect, Failure, pair, UNIT, type Value } from "./value.js";
+import { showValue } from "./show.js";
+import { floatsOf, zeroNumber } from "./tangents.js";
+import { type BoundValue, call, expect, Failure, pair, Refusal, UNIT, type Value } from "./value.js";
 
-/** `text` is what the unit printed, each line ended by a newline. */
-export type Outcome =
-  { readonly kind: "printed"; readonly text: string } | { readonly kind: "failed"; readonly message: string };
+/** What the world can see a program do. A printed value comes with the margin of each of its floats, in order. */
+export type Effect =
+  | { readonly kind: "print"; readonly text: string; readonly margins?: readonly number[] }
+  | { readonly kind: "call"; readonly name: string; readonly args: readonly string[] };
+
+export type Outcome = {
+  readonly effects: readonly Effect[];
+  /** Why the unit stopped early, by the code of the compiler's diagnostic. */
+  readonly error?: { readonly code: "runtime" | "unsupported"; readonly message: string };
+  /** A comparison or a conversion was so close that a correct program may have gone another way. */
+  readonly isDoubtful: boolean;
+};
 
 /** Runs every unit in order, going on after a failure. A unit that needs a value which failed fails as well. */
-export function interpret(program: Program): Map<Unit, Outcome> {
-  const interpreter = new Interpreter();
+export function interpret(program: Program, linked: CFunctions = {}): Map<Unit, Outcome> {
+  const interpreter = new Interpreter(linked);
   return new Map(program.units.map((unit) => [unit, interpreter.run(unit)]));
 }
 
@@ -35,25 +47,37 @@ function lookUp(frame: Frame, variable: Variable): Value {
 class Interpreter {
   private readonly globals = new Map<Global, Value>();
   private readonly sets = new IndexSets();
+  private readonly derivatives = new Derivatives(this.sets, (type) => this.zeroOf(type));
   private readonly world: World = {
     sets: this.sets,
-    print: (line: string): void => {
-      this.output += `${line}\n`;
+    derivatives: this.derivatives,
+    print: (value: Value): void => {
+      const margins = floatsOf(value).map(({ margin = 0 }) => margin);
+      this.effects.push({ kind: "print", text: `${showValue(value)}\n`, margins });
+    },
+    doubt: (): void => {
+      this.isDoubtful = true;
     },
   };
-  private readonly host = new Host((text) => {
-    this.output += text;
-  });
-  private output = "";
+  private readonly host: Host;
+  private effects: Effect[] = [];
+  private isDoubtful = false;
+
+  constructor(linked: CFunctions) {
+    this.host = new Host(linked, (text) => this.effects.push({ kind: "print", text }));
+  }
 
   run(unit: Unit): Outcome {
-    this.output = "";
+    this.effects = [];
+    this.isDoubtful = false;
+    this.host.forgetMargins();
     try {
       for (const declaration of unit.declarations) this.declare(declaration);
-      return { kind: "printed", text: this.output };
+      return { effects: this.effects, isDoubtful: this.isDoubtful };
     } catch (thrown) {
-      if (thrown instanceof Failure) return { kind: "failed", message: thrown.message };
-      throw thrown;
+      if (!(thrown instanceof Failure || thrown instanceof Refusal)) throw thrown;
+      const error = { code: thrown instanceof Failure ? "runtime" : "unsupported", message: thrown.message } as const;
+      return { effects: this.effects, error, isDoubtful: this.isDoubtful };
     }
   }
 
@@ -139,7 +163,9 @@ class Interpreter {
       }
       case "foreign": {
         const operands = this.evaluateAll(term.args, frame).map((operand) => this.sets.materialise(operand));
-        return this.host.call(term.name, this.evaluate(term.type, frame), operands);
+        this.effects.push({ kind: "call", name: term.name, args: operands.map(showValue) });
+        const result = this.host.call(term.name, this.evaluate(term.type, frame), operands);
+        return this.derivatives.throughC(operands, result);
       }
       case "case": {
         const { name, tag, fields } = expect(this.evaluate(term.scrutinee, frame), "data");
@@ -202,6 +228,40 @@ class Interpreter {
       default:
         return unreachable(type);
     }
+  }
+
+  /** Of a type that has one shape: without indices, lists or a choice of constructors. */
+  private zeroOf(type: Value): Value {
+    switch (type.kind) {
+      case "numberType":
+        return zeroNumber(type.name);
+      case "unitType":
+        return UNIT;
+      case "pairType":
+        return pair(this.zeroOf(type.left), this.zeroOf(type.right));
+      case "arrowType":
+        return this.sets.tabulate(type, "for", (index) => this.zeroOf(type.to(index)));
+      case "labelledType":
+        if (type.form === "variant") break;
+        return {
+          kind: "record",
+          fields: type.fields.map(({ label, value }) => ({ label, value: this.zeroOf(value) })),
+        };
+      case "dataType": {
+        const { parameters, constructors } = type.definition;
+        if (constructors.length !== 1) break;
+        let frame: Frame;
+        for (const [{ variable }, arg] of zip(parameters, type.args)) frame = bind(frame, variable, arg);
+        const { name, fields } = at(constructors, 0);
+        return {
+          kind: "data",
+          name,
+          tag: 0,
+          fields: fields.map((field) => this.zeroOf(this.evaluate(field.type, frame))),
+        };
+      }
+    }
+    throw new Refusal(`a function of ${showValue(type)} can be transposed only as \`linearize\` gives it`);
   }
 
   private evaluateAll(terms: readonly Term[], frame: Frame): Value[] {

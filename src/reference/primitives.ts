@@ -1,17 +1,21 @@
 // Applies the core's primitives to the interpreter's values.
-import type { Primitive } from "../ir/core/ir.js";
+import type { Primitive, ScalarPrimitive } from "../ir/core/ir.js";
 import { at } from "../support/assert.js";
+import type { Derivatives } from "./derivatives.js";
+import { applyToDuals, castDual } from "./duals.js";
 import type { IndexSets } from "./index-sets.js";
+import { isCloseCall, isCloseCast } from "./margins.js";
 import { applyRowPrimitive } from "./records.js";
 import { Cell, newAccumulator } from "./references.js";
-import { applyScalar, cast } from "./scalar.js";
-import { showValue, textOf } from "./show.js";
+import { applyScalar } from "./scalar.js";
+import { textOf } from "./show.js";
 import {
   call,
   Exception,
   expect,
   Failure,
   fromInt,
+  isFloatType,
   pair,
   toBoolean,
   toInt,
@@ -21,16 +25,28 @@ import {
 } from "./value.js";
 
 /** What a running program can reach besides its variables. */
-export type World = { readonly sets: IndexSets; print(line: string): void };
+export type World = {
+  readonly sets: IndexSets;
+  readonly derivatives: Derivatives;
+  print(value: Value): void;
+  /** Notes that rounding could have sent the program another way. */
+  doubt(): void;
+};
+
+const COMPARISONS: ReadonlySet<Primitive> = new Set(["eq", "ne", "lt", "le", "gt", "ge"]);
 
 const REGION: Value = { kind: "namedType", name: "h", args: [] };
 
-export function applyPrimitive(op: Primitive, operands: Values, { sets, print }: World): Value {
+export function applyPrimitive(op: Primitive, operands: Values, world: World): Value {
+  const { sets } = world;
   const operand = (position: number): Value => at(operands, position);
   const stored = (position: number): Value => sets.materialise(operand(position));
   switch (op) {
-    case "cast":
-      return cast(expect(operand(0), "numberType").name, expect(operand(1), "number"));
+    case "cast": {
+      const [{ name }, number] = [expect(operand(0), "numberType"), expect(operand(1), "number")];
+      if (isCloseCast(name, number)) world.doubt();
+      return castDual(name, number);
+    }
     case "size":
       return fromInt(sets.size(operand(0)));
     case "ordinal":
@@ -75,11 +91,10 @@ export function applyPrimitive(op: Primitive, operands: Values, { sets, print }:
       return UNIT;
     case "custom":
     case "checkpoint":
-      return call(operand(2), operand(operands.length - 1));
     case "linearize":
     case "jvp":
     case "transposeLinear":
-      throw new Error("the reference interpreter does not differentiate");
+      return world.derivatives.apply(op, operands);
     case "dropFields":
     case "firstCase":
     case "widenCases":
@@ -101,9 +116,21 @@ export function applyPrimitive(op: Primitive, operands: Values, { sets, print }:
     case "error":
       throw new Failure(textOf(expect(at(expect(stored(0), "data").fields, 1), "table")));
     case "print":
-      print(showValue(stored(1)));
+      world.print(stored(1));
       return UNIT;
     default:
-      return applyScalar(op, operands);
+      return applyArithmetic(op, operands, world);
   }
+}
+
+function applyArithmetic(op: ScalarPrimitive, operands: Values, world: World): Value {
+  const first = at(operands, 0);
+  if (first.kind !== "number" || !isFloatType(first.type)) return applyScalar(op, operands);
+  if (!COMPARISONS.has(op))
+    return applyToDuals(
+      op,
+      operands.map((operand) => expect(operand, "number")),
+    );
+  if (isCloseCall(operands)) world.doubt();
+  return applyScalar(op, operands);
 }

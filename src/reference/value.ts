@@ -5,11 +5,30 @@ import { assert } from "../support/assert.js";
 /** A run-time error of the interpreted program, as opposed to a fault in the interpreter or its input. */
 export class Failure extends Error {}
 
+/** The program asks for a derivative that does not exist, so the compiler must refuse it. */
+export class Refusal extends Error {}
+
 /** What `throw` does. */
 export class Exception extends Error {}
 
 /** Integers are `bigint`s within their type's range; floats are `number`s rounded to their width. */
-export type NumberValue = { readonly kind: "number"; readonly type: NumberType; readonly value: bigint | number };
+export type NumberValue = {
+  readonly kind: "number";
+  readonly type: NumberType;
+  readonly value: bigint | number;
+  /** Of a computed float; see margins.ts. */
+  readonly margin?: number | undefined;
+  /** Of a float that a derivative has perturbed; see duals.ts. */
+  readonly dual?: { readonly by: Perturbation; readonly primal: NumberValue; readonly slopes: Slopes };
+};
+
+/** One run of a derivative. Later ones have higher levels, and one that `isLinear` is a transposition. */
+export type Perturbation = { readonly level: number; readonly isLinear: boolean };
+
+/** By direction. The number does not vary along a direction that is missing. */
+export type Slopes = ReadonlyMap<number, NumberValue>;
+
+export const isFloatType = (type: NumberType): boolean => type === "Float32" || type === "Float64";
 
 export type ArrowType = {
   readonly kind: "arrowType";
@@ -72,7 +91,8 @@ export type Value =
   /** An element of a range. Other index sets use their ordinary values as indices. */
   | { readonly kind: "index"; readonly set: IntRange | IndexRange; readonly ordinal: number }
   | { readonly kind: "view"; readonly type: ArrowType; element(index: Value): Value }
-  | { readonly kind: "function"; call(argument: Value): Value }
+  /** The map that `linearize` gives knows its `point`. */
+  | { readonly kind: "function"; call(argument: Value): Value; readonly point?: Value }
   | { readonly kind: "dictionary"; member(position: number): Value }
   /** Stands for an arrow's argument, so that its result type can be inspected even if no argument exists. */
   | { readonly kind: "placeholder"; readonly name: string };

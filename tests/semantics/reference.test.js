@@ -8,7 +8,8 @@ import { interpret } from "../../dist/reference/interpret.js";
 import { applyScalar, cast } from "../../dist/reference/scalar.js";
 import { showFloat } from "../../dist/reference/show.js";
 import { Failure } from "../../dist/reference/value.js";
-import { sameResult } from "../support/results.js";
+import { hostFunctions } from "../support/host.js";
+import { interpretedResult, marginsIn, sameResult } from "../support/results.js";
 
 const test = suite("reference interpreter");
 
@@ -25,7 +26,7 @@ function outcomesOf(text) {
     blocks.flatMap(({ diagnostic }) => diagnostic?.message ?? []),
     [],
   );
-  return [...interpret(programOf(blocks)).values()];
+  return [...interpret(programOf(blocks), hostFunctions()).values()];
 }
 
 test("Int32 arithmetic is JavaScript's 32-bit arithmetic", () => {
@@ -102,11 +103,11 @@ test("a printed float reads back as itself, and never as an integer", () => {
 });
 
 test("a failure gives its message, and stops only the units that depend on it", () => {
-  const failed = { kind: "failed", message: "no value" };
+  const failed = { effects: [], error: { code: "runtime", message: "no value" }, isDoubtful: false };
   assert.equal(outcomesOf('x : Int = error "no value"\n:p x + 1\n:p 2\n'), [
     failed,
     failed,
-    { kind: "printed", text: "2\n" },
+    { effects: [{ kind: "print", text: "2\n", margins: [] }], isDoubtful: false },
   ]);
 });
 
@@ -128,6 +129,94 @@ test("results differ unless only floats do, and only within the tolerance", () =
   ];
   for (const [wanted, found] of different) assert.not.ok(sameResult(wanted, found, 1e-5), `${wanted} and ${found}`);
   assert.not.ok(sameResult("0.1", "0.10", 0));
+});
+
+const resultOf = (text) => interpretedResult(outcomesOf(text).at(-1)).trim();
+const marginOf = (text) => marginsIn(interpretedResult(outcomesOf(text).at(-1), true))[0];
+
+test("a float may be off by its margin and no more", () => {
+  const allowed = [
+    ["1.5±0.01", "1.509"],
+    ["0.±0", "-0."],
+    ["1e-09±1e-7", "-1e-08"],
+    ["NaN±Infinity", "2."],
+    ["NaN±0", "NaN"],
+  ];
+  const refused = [
+    ["1.5±0.01", "1.52"],
+    ["1.5±0.01", "NaN"],
+    ["NaN±0", "1."],
+    ["Infinity±0", "-Infinity"],
+    ["1.±Infinity", "1"],
+  ];
+  for (const [wanted, found] of allowed) assert.ok(sameResult(wanted, found, 0), `${wanted} and ${found}`);
+  for (const [wanted, found] of refused) assert.not.ok(sameResult(wanted, found, 0), `${wanted} and ${found}`);
+});
+
+test("margins are zero for small integers, narrow for a rounding, and cover a cancellation", () => {
+  assert.equal(marginOf(":p sum for i:(Fin 40). sq (IToF (ordinal i))\n"), { value: 20540, margin: 0 });
+  const rounded = marginOf(":p sin 1.0 * 3.0\n");
+  assert.ok(rounded.margin > 0 && rounded.margin < 1e-5);
+  const cancelled = marginOf(":p sum [1.0e8, 1.0, -1.0e8]\n");
+  assert.ok(cancelled.value === 0 && cancelled.margin >= 1);
+  assert.is(marginOf(":p 1.0 / (sin 1.0 - sin 1.0)\n").margin, Infinity);
+});
+
+test("a choice that rounding could change is doubtful, and an exact tie is not", () => {
+  const doubts = [":p sin 1.0 > sin 1.0", ":p FToI (0.1 * 30.0)", ":p 1.0 + 2.0 > 3.0", ":p isnan (sin 1.0)"];
+  assert.equal(
+    outcomesOf(`${doubts.join("\n")}\n`).map(({ isDoubtful }) => isDoubtful),
+    [true, true, false, false],
+  );
+});
+
+test("the first three derivatives of every operation on floats agree with differences", () => {
+  const unary = "exp exp2 log log2 log10 log1p sqrt lgamma floor ceil round sin cos tan sinh cosh tanh neg".split(" ");
+  const binary = "add sub mul divide pow atan2 copysign".split(" ");
+  const bodies = [
+    ...unary.map((op) => `${op} x`),
+    ...binary.flatMap((op) => [`${op} x (-1.3)`, `${op} 1.3 x`, `${op} x (x * x)`]),
+    "lgamma (-x)",
+  ];
+  for (const body of bodies) {
+    const text = `f = \\x:Float64. ${body}
+:p for k.
+  g = [f, deriv f, deriv (grad f)].k
+  [(g 0.700001 - g 0.699999) / 0.000002, deriv g 0.7, grad g 0.7]
+`;
+    for (const [difference, ...slopes] of JSON.parse(resultOf(text).replace(/\.(?!\d)/g, ""))) {
+      for (const slope of slopes) assert.ok(Math.abs(slope - difference) < 1e-7 * (1 + Math.abs(slope)), body);
+    }
+  }
+});
+
+test("a zero tangent or cotangent contributes zero through any slope", () => {
+  assert.is(resultOf(":p jvp (\\(x, y). x + sqrt y) (1.0, 0.0) (1.0, 0.0)\n"), "1.");
+  assert.is(resultOf(":p snd (vjp (\\x. (x, sqrt (-x))) 1.0) (1.0, 0.0)\n"), "1.");
+});
+
+test("the effects of a differentiated function happen once, in order", () => {
+  const text = `def f (x:Float) : Float = unsafeIO do
+  %ffi traced_note Unit 4
+  x * x * IToF (%ffi traced_draw Int)
+:p
+  (y, back) = vjp (checkpoint f) 3.0
+  (y, back 1.0, back 2.0, grad (grad f) 3.0)
+`;
+  const calls = "traced_note(4)\ntraced_draw()\n";
+  assert.is(resultOf(text), `${calls}${calls}(18., (12., (24., 6.)))`);
+});
+
+test("a derivative through C, raw memory or a captured variable is refused, unless a rule gives it", () => {
+  const sine = "def sine (x:Float64) : Float64 = unsafeIO do %ffi host_sine Float64 x\n";
+  const refused = [
+    `${sine}:p deriv sine 1.0`,
+    ":p grad (\\x. unsafeIO do withTabPtr [x] load) 1.0",
+    ":p deriv (\\x. withLinearization (\\y. x * y) (\\y. (x * y, \\t. t)) 2.0) 1.0",
+  ];
+  for (const text of refused) assert.is(resultOf(`${text}\n`), "error[unsupported]", text);
+  assert.is(resultOf(`${sine}:p grad (withLinearization sine \\y. (sine y, \\t. 3.0 * t)) 1.0\n`), "3.");
+  assert.is(resultOf(`${sine}:p grad (\\x. x + sine 0.0) 1.0\n`), "1.");
 });
 
 test.run();

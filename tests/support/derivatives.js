@@ -1,4 +1,4 @@
-// Runs programs that differentiate, which the reference interpreter cannot.
+// Runs programs that differentiate, and gives what they print.
 import * as assert from "uvu/assert";
 import { compileSource } from "../../dist/driver/compile.js";
 import { renderDiagnostic } from "../../dist/support/render.js";

@@ -4,22 +4,27 @@ import { programOf } from "../../dist/front/frontend.js";
 import { interpret } from "../../dist/reference/interpret.js";
 import { renderDiagnostic } from "../../dist/support/render.js";
 import { positionOf } from "../../dist/support/source.js";
+import { HOST_SOURCE, hostFunctions } from "./host.js";
 import { withLeakCheck } from "./leak-check.js";
 import { runOn, targetOf } from "./machines.js";
-import { recordedResults, sameResult } from "./results.js";
+import { interpretedResult, recordedResults, sameResult } from "./results.js";
 
-/** The interpreter does not differentiate, so such programs answer to their recorded results alone. */
-const DIFFERENTIATES = /\b(grad|deriv|jvp|vjp|linearize|transposeLinear)\b/;
+/** As a `tolerance`: each float may be off by the margin that the interpreter finds for it. */
+export const MARGINS = "margins";
 
 /**
  * Gives `problems`, a description of each disagreement or fault, and `reference`, the interpreter's non-empty
- * results. With `recorded`, the file's `> ` lines are a third party that must agree. `tamper` edits the main
- * program, to show that a fault would be noticed.
+ * results. `verdicts` has the `text` of each block that has one, what the interpreter `expected`, the results `found`,
+ * and the `verdict`: agreed, disagreed, refused, doubtful (the interpreter cannot tell) or unrun (after a crash).
+ *
+ * With `recorded`, the file's `> ` lines are a third party that must agree. `tamper` edits the main program, to show
+ * that a fault would be noticed. The compiler refuses a derivative by what the code might do, and the interpreter by
+ * what it does, so the compiler alone may refuse a block that matches `refusable`.
  */
 export async function examine(
   name,
   text,
-  { tolerance = 0, recorded = false, tamper, machine = "cpu", toolchain, ...options } = {},
+  { tolerance = 0, recorded = false, refusable, tamper, machine = "cpu", toolchain, ...options } = {},
 ) {
   const target = targetOf(machine);
   const compilation = compileSource(
@@ -27,42 +32,60 @@ export async function examine(
     { purpose: "run", verify: true, target, ...options },
   );
   const { blocks } = compilation;
-  const isInterpreted = !DIFFERENTIATES.test(text);
-  const outcomes = isInterpreted ? interpret(programOf(blocks)) : new Map();
+  const outcomes = interpret(programOf(blocks), hostFunctions());
   const records = recordedResults(blocks.map(({ block }) => block));
-  const runs = await runOn(machine, withLeakCheck(compilation, tamper), [], toolchain);
+  const linked = compilation.foreign.length > 0 ? [HOST_SOURCE] : [];
+  const runs = await runOn(machine, withLeakCheck(compilation, tamper), linked, toolchain);
 
   // The sanitizers report on standard error, where the program itself writes nothing.
   const complaints = new Set(runs.map(({ fault, stderr }) => (fault === undefined ? stderr : renderDiagnostic(fault))));
   const problems = [...complaints]
     .filter((complaint) => complaint !== "")
     .map((complaint) => [...blocksNamedIn(complaint, blocks).map(quoted), `${name}: ${complaint}`].join("\n"));
-  const reference = blocks.map(({ block, unit, output }) =>
-    isInterpreted ? interpreted(outcomes.get(unit), output) : (records.get(block) ?? ""),
-  );
-  for (const [position, { block, diagnostic }] of blocks.entries()) {
+
+  const verdicts = blocks.map(({ block, unit, output = "", diagnostic }, position) => {
+    const outcome = outcomes.get(unit);
+    const expected = `${outcome ? interpretedResult(outcome, tolerance === MARGINS) : ""}${output}`.trim();
+    const found = runs
+      .filter(({ fault, results }) => fault === undefined && !results[position].consequent)
+      .map(({ label, results }) => ({ label, ...compiled(results[position]) }));
     const witnesses = [
+      { label: "interpreted", result: expected },
       ...(recorded ? [{ label: "recorded", result: records.get(block) ?? "" }] : []),
-      { label: "interpreted", result: reference[position] },
-      ...runs
-        .filter(({ fault, results }) => fault === undefined && !results[position].consequent)
-        .map(({ label, results }) => ({ label, ...compiled(results[position]) })),
+      ...found,
     ];
-    const agree = witnesses.every((a) => witnesses.every((b) => sameResult(a.result, b.result, tolerance)));
-    if (diagnostic !== undefined) problems.push(`${quoted(block)}\n${renderDiagnostic(diagnostic)}`);
-    else if (!agree) problems.push([quoted(block), ...witnesses.map(statement)].join("\n"));
-  }
-  return { problems, reference: reference.filter((result) => result !== ""), files: compilation.generated.files };
+    const judge = () => {
+      if (diagnostic !== undefined && diagnostic.code !== "unsupported") return "disagreed";
+      if (diagnostic !== undefined && refusable?.test(textOf(block))) return "refused";
+      if (tolerance === MARGINS && outcome?.isDoubtful && !found.some(isFault)) return "doubtful";
+      if (!agree(witnesses, tolerance)) return "disagreed";
+      return diagnostic !== undefined ? "refused" : found.length < runs.length ? "unrun" : "agreed";
+    };
+    const verdict = judge();
+    if (verdict === "disagreed") {
+      const details = diagnostic ? [statement(witnesses[0]), renderDiagnostic(diagnostic)] : witnesses.map(statement);
+      problems.push([quoted(block), ...details].join("\n"));
+    }
+    return { text: textOf(block), expected, found: found.map(({ result }) => result), verdict };
+  });
+  const printing = verdicts.filter(({ expected }) => expected !== "");
+  const reference = printing.map(({ expected }) => expected);
+  return { problems, reference, verdicts: printing, files: compilation.generated.files };
 }
 
-/** `checkerOutput` is what `:t` gives. */
-function interpreted(outcome, checkerOutput = "") {
-  return outcome?.kind === "failed" ? "error[runtime]" : `${outcome?.text ?? ""}${checkerOutput}`.trim();
+/** The interpreter's result comes first. */
+function agree(witnesses, tolerance) {
+  if (tolerance === MARGINS)
+    return witnesses.slice(1).every(({ result }) => sameResult(witnesses[0].result, result, 0));
+  return witnesses.every((a) => witnesses.every((b) => sameResult(a.result, b.result, tolerance)));
 }
+
+/** No rounding excuses these. */
+const isFault = ({ result }) => /error\[(?!runtime)/.test(result);
 
 function compiled({ output, diagnostic }) {
   if (diagnostic === undefined) return { result: output.trim() };
-  return { result: `${output}error[${diagnostic.code}]`, detail: renderDiagnostic(diagnostic) };
+  return { result: `${output}error[${diagnostic.code}]`, detail: output + renderDiagnostic(diagnostic) };
 }
 
 /** The C function of a block is named after its first line. */
@@ -71,9 +94,9 @@ function blocksNamedIn(complaint, blocks) {
   return blocks.map(({ block }) => block).filter(({ span }) => lines.has(positionOf(span).line));
 }
 
-function quoted({ span }) {
-  return `${span.file.name}:${positionOf(span).line}\n${span.file.text.slice(span.start, span.end).trimEnd()}`;
-}
+const textOf = ({ span }) => span.file.text.slice(span.start, span.end).trimEnd();
+
+const quoted = (block) => `${block.span.file.name}:${positionOf(block.span).line}\n${textOf(block)}`;
 
 function statement({ label, result, detail = result }) {
   return `  ${label}: ${detail.trimEnd()}`;

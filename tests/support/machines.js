@@ -2,7 +2,9 @@
 import { withProgram } from "../../dist/driver/run/run.js";
 import { CUDA_MACHINES, TIGHT_LIMITS } from "./cuda.js";
 
-const CHECKED = "-Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all".split(" ");
+const WARNINGS = ["-Wall", "-Wextra", "-Werror"];
+const SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"];
+const CHECKED = [...WARNINGS, ...SANITIZERS];
 
 /** How each kind of machine builds a program, and the runs that must agree. */
 const MACHINES = {
@@ -35,6 +37,12 @@ const ENVIRONMENT = {
 };
 
 export const targetOf = (machine) => MACHINES[machine].target;
+
+/** A `toolchain` for the machine that may trade its checks for speed. `optimise` is a flag such as `-O0`. */
+export function toolchainFor(machine, { sanitizers, optimise }) {
+  const { cflags = [], ...build } = MACHINES[machine].build;
+  return { ...build, cflags: [...cflags.filter((flag) => sanitizers || !SANITIZERS.includes(flag)), optimise] };
+}
 
 /** Each run has a `label`. `cflags` follow the machine's own, or those of a `toolchain` that replaces its build. */
 export function runOn(machine, compilation, cflags = [], toolchain = undefined) {

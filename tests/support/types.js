@@ -2,6 +2,7 @@ import { parseFile } from "../../dist/front/syntax/parse.js";
 import { checkProgram } from "../../dist/front/types/check.js";
 import { verifyProgram } from "../../dist/ir/core/verify.js";
 import { interpret } from "../../dist/reference/interpret.js";
+import { interpretedResult } from "./results.js";
 
 /** The checked blocks that hold code, and the core, which is verified. */
 export function check(text, float = 32) {
@@ -28,5 +29,5 @@ export function typeOf(text, float = 32) {
 export function resultOf(text, float = 32) {
   const { program } = accepted(text, float);
   const outcome = interpret(program).get(program.units.at(-1));
-  return outcome.kind === "printed" ? outcome.text.replace(/\s+/g, " ").trim() : `failed: ${outcome.message}`;
+  return outcome.error ? `failed: ${outcome.error.message}` : interpretedResult(outcome).replace(/\s+/g, " ").trim();
 }
