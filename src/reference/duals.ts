@@ -78,8 +78,10 @@ export function applyToDuals(op: ScalarPrimitive, operands: readonly NumberValue
     const { dual } = at(operands, position);
     if (dual?.by !== by) continue;
     varies = true;
-    const factor = partial === 1 ? undefined : partial(formulaAt(x.type), x, primals[1] ?? x, result);
-    for (const [direction, slope] of dual.slopes) addSlope(slopes, direction, factor ? scaled(slope, factor) : slope);
+    const factor = partial === 1 ? 1 : partial(formulaAt(x.type), x, primals[1] ?? x, result);
+    if (factor === undefined) continue;
+    for (const [direction, slope] of dual.slopes)
+      addSlope(slopes, direction, factor === 1 ? slope : scaled(slope, factor));
   }
   return varies ? perturbed(result, by, slopes) : result;
 }

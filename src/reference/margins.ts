@@ -19,7 +19,7 @@ const DOUBLE: Width = { rounding: 2 ** -44, underflow: 2 ** -1022, greatestShort
 
 const widthOf = (type: NumberType): Width => (type === "Float32" ? SINGLE : DOUBLE);
 
-const UNROUNDED: ReadonlySet<Primitive> = new Set(["neg", "floor", "ceil", "round", "copysign"]);
+const UNROUNDED: ReadonlySet<Primitive> = new Set(["neg", "floor", "ceil", "round", "copysign", "max", "min"]);
 const ARITHMETIC: ReadonlySet<Primitive> = new Set(["add", "sub", "mul", "div"]);
 const PERIODIC: ReadonlySet<Primitive> = new Set(["sin", "cos", "tan"]);
 

@@ -126,11 +126,9 @@ export function applyPrimitive(op: Primitive, operands: Values, world: World): V
 function applyArithmetic(op: ScalarPrimitive, operands: Values, world: World): Value {
   const first = at(operands, 0);
   if (first.kind !== "number" || !isFloatType(first.type)) return applyScalar(op, operands);
-  if (!COMPARISONS.has(op))
-    return applyToDuals(
-      op,
-      operands.map((operand) => expect(operand, "number")),
-    );
-  if (isCloseCall(operands)) world.doubt();
-  return applyScalar(op, operands);
+  const numbers = operands.map((operand) => expect(operand, "number"));
+  // Whichever operand wins, the value is much the same, but not its slope.
+  const choosesSlope = (op === "max" || op === "min") && numbers.some(({ dual }) => dual !== undefined);
+  if ((COMPARISONS.has(op) || choosesSlope) && isCloseCall(operands)) world.doubt();
+  return COMPARISONS.has(op) ? applyScalar(op, operands) : applyToDuals(op, numbers);
 }

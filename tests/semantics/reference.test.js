@@ -176,6 +176,9 @@ test("the first three derivatives of every operation on floats agree with differ
   const bodies = [
     ...unary.map((op) => `${op} x`),
     ...binary.flatMap((op) => [`${op} x (-1.3)`, `${op} 1.3 x`, `${op} x (x * x)`]),
+    ..."asin acos asinh atanh erf erfc expm1 cbrt".split(" ").map((op) => `%${op} x`),
+    ...["hypot", "max", "min"].flatMap((op) => [`%${op} x (x * x)`, `%${op} (sin x) x`]),
+    "%acosh (x + 1.0)",
     "lgamma (-x)",
   ];
   for (const body of bodies) {
