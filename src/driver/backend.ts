@@ -51,7 +51,8 @@ export type BackendOptions = {
   readonly verify?: boolean;
   /** How many operations are worth threads. Tests lower it, to run small programs in parallel. */
   readonly threadThreshold?: number;
-  readonly dump?: { readonly stage: BackendStage; write(text: string): void };
+  /** Receives each function at one stage, printed and as data. */
+  readonly dump?: { readonly stage: BackendStage; write(text: string, fn: flat.Procedure | imp.Procedure): void };
 };
 
 /**
@@ -110,9 +111,9 @@ class Translation {
   }
 
   /** Dumps before it checks, so that broken IR can be read. */
-  private stage<F>(stage: BackendStage, ir: Ir<F>, fn: F): F {
+  private stage<F extends flat.Procedure | imp.Procedure>(stage: BackendStage, ir: Ir<F>, fn: F): F {
     const { dump, verify } = this.options;
-    if (dump?.stage === stage) dump.write(ir.print(fn));
+    if (dump?.stage === stage) dump.write(ir.print(fn), fn);
     if (verify) verifyAfter(ir, `the ${stage} stage`, fn);
     return fn;
   }

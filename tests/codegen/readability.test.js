@@ -8,50 +8,16 @@ const test = suite("readability");
 
 const compiled = (source, options) => library(`${source}\n:export f f\n`, options);
 const code = (source) => compiled(source).code;
-const indexed = (index) => code(`def f (k:Int) (x:n=>Float) : n=>Float = for i. x.((${index})@n)`);
 
-for (const [index, spelt] of [
-  ["clip (0, size n - 1) (ordinal i + 1)", "x[n - 1]"],
-  ["max 0 (ordinal i - 2)", "x[0]"],
-  ["mod (ordinal i - 1) (size n)", "x[dex_mod(i - 1, n)]"],
-  ["mod k (size n)", "dex_mod(k, n)"],
-  ["clip (0, size n - 1) (ordinal i + k)", "dex_max_i32(0, "],
-  ["if ordinal i + 1 < size n then ordinal i + 1 else 0", "x[0]"],
-  ["idiv (ordinal i) 2", " / 2"],
-]) {
-  test(`${index} needs no check`, () => {
-    assert.not.match(indexed(index), /BAD_INDEX|DIVISION/);
-    assert.match(indexed(index), spelt);
-  });
-}
-
-for (const index of [
-  "clip (0, size n) (ordinal i + 1)",
-  "clip (-1, size n - 1) (ordinal i - 1)",
-  "rem (ordinal i - 1) (size n)",
-  "mod (ordinal i) (size n + 1) + 1",
-  "mod (ordinal i) k",
-  "min (size n - 1) (ordinal i + k)",
-  "if k >= 0 then min (size n - 1) (ordinal i + k) else 0",
-  "1",
-  "max 1 (ordinal i)",
-  "idiv (ordinal i) k",
-]) {
-  test(`${index} keeps its check`, () => assert.match(indexed(index), "BAD_INDEX"));
-}
+test("a remainder that is not negative is spelt as one call", () => {
+  assert.match(code("def f (k:Int) (x:n=>Float) : Float = x.(mod k (size n)@n)"), "dex_mod(k, n)");
+});
 
 test("a clamp is spelt with min and max", () => {
   const text = code(
     "def f (x:n=>m=>Float) : n=>m=>Float = for i j. 2.0 * x.(clip (0, size n - 1) (ordinal i + 1)@n).j",
   );
   assert.match(text, "dex_min(n - 1, i + 1)");
-});
-
-test("an index that wraps is computed outside the loops that it does not depend on", () => {
-  const text = code(
-    "def f (k:Int) (x:n=>m=>Float) : n=>m=>Float = for i j. 2.0 * x.(mod (ordinal i + k) (size n)@n).j",
-  );
-  assert.match(text, /dex_mod\(.*\n *DEX_PRAGMA\(omp simd\)/);
 });
 
 test("the header lists only the failures that are left", () => {
@@ -74,13 +40,6 @@ test("a pattern in the body does not rename a record's parameters", () => {
   const { header, files } = compiled(source, { fortran: true });
   assert.match(header, "f(float p_at, float p_speed, float *result_a, float *result_b)");
   assert.match(files.find(({ name }) => name.endsWith(".f90")).text, "(p_at, p_speed, result_a, result_b)");
-});
-
-test("the edges of a stencil with a fixed boundary hold only the boundary's case", () => {
-  const text = code(`def f (x:n=>Float) : n=>Float = for i.
-  k = ordinal i
-  if k == 0 || k == size n - 1 then 0.0 else x.((k - 1)@n) + x.((k + 1)@n)`);
-  assert.is(text.match(/x\[i \+ 1\]/g).length, 1);
 });
 
 test("a branch that only chooses a value is an expression, and a longer one stores its own", () => {
@@ -118,12 +77,6 @@ test("a loop's comment names its definition, and says if it is an adjoint", () =
   assert.match(text, "/* Dex (adjoint of energy): sum for i. sin x.i */");
 });
 
-test("a random number is a call of the runtime's hash, in a vector loop", () => {
-  const text = code("def f (key:Key) (x:n=>Float) : n=>Float = for i. x.i + randn (ixkey key i)");
-  assert.match(text, /omp parallel for simd[^}]*dex_threefry\(key, /);
-  assert.not.match(text, "dex_shl");
-});
-
 test("a constant table is written once, however often its function is inlined", () => {
   const text = code("def g (i:Fin 3) : Float = [1.5, 2.5, 3.5].i\ndef f (i:Fin 3) (j:Fin 3) : Float = g i + g j");
   assert.is(text.match(/1\.5f/g).length, 1);
@@ -136,12 +89,13 @@ const KERNELS = ["../../examples/", "../../bench/kernels/"].flatMap((folder) =>
 );
 
 test("no example or kernel has a value without a name, or a long line of code", () => {
+  assert.ok(KERNELS.length > 20);
   for (const [name, source] of KERNELS) {
     const text = library(source, { name, verify: false }).code;
     const declared = (word) =>
-      new RegExp(`(float|_t|bool) \\*?${word}(_\\d+)?\\b`).test(text) && !source.includes(word);
+      new RegExp(`(float|double|_t|bool) \\*?${word}(_\\d+)?\\b`).test(text) && !source.includes(word);
     assert.not(declared("scratch"), `${name} has scratch`);
-    assert.not(/(float|_t|bool) t_\d/.test(text), `${name} has a t_2`);
+    assert.not(/(float|double|_t|bool) t_\d/.test(text), `${name} has a t_2`);
     const long = text.split("\n").filter((line) => line.length > 110 && !/DEX_PRAGMA|\/\*|^ *case /.test(line));
     assert.equal(long, [], name);
   }

@@ -169,9 +169,9 @@ def large (x:n=>Int) : n=>Int =
 :export ends ends
 :export large large
 `,
-    `const int32_t x[] = {1, 5, 2};
-     int32_t *in = to_device(x, 3), *out = to_device(x, 3), *scalar = to_device(x, 1);
-     MEASURE(ends_device(3, in, scalar, out, NULL));
+    `const int32_t x[50] = {1, 5, 2};
+     int32_t *in = to_device(x, 50), *out = to_device(x, 50), *scalar = to_device(x, 1);
+     MEASURE(ends_device(50, in, scalar, out, NULL));
      printf("%d %d\\n", from_device(scalar), from_device(&out[2]));
      printf("%d ", large_device(3, in, out, NULL));
      printf("%d", from_device(&out[2]));`,
