@@ -196,20 +196,26 @@ static inline int64_t dex_shared_bytes(int64_t wanted) { return wanted <= DEX_BI
 
 extern __shared__ __align__(16) unsigned char dex_shared[];
 
-/* Gives the bins that this block is to update: its own, at `offset` in shared memory, or else the table itself. */
+/* Gives this block's own bins, at `offset` in shared memory, or NULL if it is to update the table itself. */
 template <class Monoid, class T>
-DEX_DEVICE void dex_open_bins(T **bins, T *table, int64_t count, int64_t shared_bytes, int64_t offset) {
-  *bins = shared_bytes > 0 ? (T *)(dex_shared + offset) : table;
+DEX_DEVICE void dex_open_bins(T **bins, int64_t count, int64_t shared_bytes, int64_t offset) {
+  *bins = shared_bytes > 0 ? (T *)(dex_shared + offset) : NULL;
   if (shared_bytes == 0) return;
   for (int64_t i = threadIdx.x; i < count; i += DEX_BLOCK) (*bins)[i] = Monoid::template unit<T>();
   __syncthreads();
 }
 
-template <class Monoid, class T> DEX_DEVICE void dex_close_bins(const T *bins, T *table, int64_t count) {
-  if (bins == table) return;
+template <class Monoid, class Bin, class T, class V>
+DEX_DEVICE void dex_update_bin(Bin *bins, T *table, int64_t i, V value) {
+  if (bins) dex_atomic<Monoid>(&bins[i], value);
+  else dex_atomic<Monoid>(&table[i], value);
+}
+
+template <class Monoid, class Bin, class T> DEX_DEVICE void dex_close_bins(const Bin *bins, T *table, int64_t count) {
+  if (!bins) return;
   __syncthreads();
   for (int64_t i = threadIdx.x; i < count; i += DEX_BLOCK) {
-    if (bins[i] != Monoid::template unit<T>()) dex_atomic<Monoid>(&table[i], bins[i]);
+    if (bins[i] != Monoid::template unit<Bin>()) dex_atomic<Monoid>(&table[i], bins[i]);
   }
 }
 

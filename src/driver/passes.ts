@@ -33,6 +33,8 @@ import type { Pass, Pipeline, Repeat } from "../support/passes.js";
 import type { Target } from "../support/target.js";
 import { assumeModerateAngles } from "../targets/openmp/angles.js";
 import { scheduleForOpenMP, THREAD_THRESHOLD } from "../targets/openmp/openmp.js";
+import { sumScalarsInBlocks } from "../targets/sums/scalars.js";
+import { sumTablesInBlocks } from "../targets/sums/tables.js";
 
 const CLEAN_UP: readonly Pass<Procedure>[] = [rebuild, dropDeadCode];
 
@@ -92,5 +94,13 @@ export const FLAT_PASSES: Readonly<Record<Target, Pipeline<Procedure>>> = {
 /** After lowering, for C. `threshold` operations are worth threads. CUDA schedules a whole file at once instead. */
 export function openmpPasses(threshold = THREAD_THRESHOLD): Pipeline<imp.Procedure> {
   const assignThreads: Pass<imp.Procedure> = (lowered) => scheduleForOpenMP(lowered, threshold);
-  return [assignThreads, assumeModerateAngles, ...TIDYING, groupAllocations, shortenBranches];
+  return [
+    assignThreads,
+    sumTablesInBlocks,
+    sumScalarsInBlocks,
+    assumeModerateAngles,
+    ...TIDYING,
+    groupAllocations,
+    shortenBranches,
+  ];
 }

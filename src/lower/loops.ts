@@ -14,6 +14,7 @@ import { hint, NameSource } from "../support/hint.js";
 import { lowerBlock } from "./lower.js";
 import { type Destination, type Lowering, viewOf } from "./memory.js";
 import { combine } from "./references.js";
+import { tableSumsOf } from "./table-sums.js";
 
 function isSegmented(loop: flat.For, ref: flat.Var): boolean {
   if (loop.mode === "disjoint" && isTable(ref.type)) return true;
@@ -132,6 +133,9 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
     accumulators,
     obstacle,
     segmented: [...effectsOf(binding).refs].some(([ref, access]) => access === "update" && isSegmented(loop, ref)),
+    disjoint: loop.mode === "disjoint",
+    sums: tableSumsOf(l, binding),
+    summedInBlocks: loop.summedInBlocks,
     limit: rangeOf(loop.size).high,
     peeled: loop.peeled,
     note: loop.note,
@@ -139,7 +143,8 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
   });
 }
 
-export function lowerWhile(l: Lowering, body: flat.Block, [count, ...tables]: readonly flat.Var[]): void {
+export function lowerWhile(l: Lowering, binding: flat.Binding, body: flat.Block): void {
+  const [count, ...tables] = binding.results;
   const counter = count && l.declare(newVariable(count.hint, "index"), index(0));
   if (count && counter) l.locations.set(count, counter);
   const boxes = tables.map((table) => {
@@ -170,5 +175,5 @@ export function lowerWhile(l: Lowering, body: flat.Block, [count, ...tables]: re
   });
   const advance: Statement[] = counter ? [{ kind: "assign", place: counter, value: plus(counter, index(1)) }] : [];
   const stop = when(prim("not", l.value(at(body.results, 0))), [{ kind: "break" }]);
-  l.emit({ kind: "loop", body: [...statements, ...advance, stop] });
+  l.emit({ kind: "loop", body: [...statements, ...advance, stop], sums: tableSumsOf(l, binding) });
 }

@@ -136,7 +136,7 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
     case "for":
       return lowerLoop(l, binding, expr, build());
     case "while":
-      return lowerWhile(l, expr.body, results);
+      return lowerWhile(l, binding, expr.body);
     case "checkpoint":
     case "custom":
       throw new Error(`a ${expr.kind} block outlived differentiation`);

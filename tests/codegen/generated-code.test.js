@@ -23,6 +23,15 @@ test("a matrix times a vector is one nest, in threads and vectors, with no scrat
   ir.none({ kind: "fail", failure: { kind: "index" } });
 });
 
+test("a short sum needs no blocks, and neither does a table that gets one term for each element", () => {
+  const double = { kind: "declare", variable: { scalar: "f64" } };
+  scheduled("def f (x:Fin 1000=>Float) : Float = sum x").none(double);
+  scheduled("def f (x:Fin 1100=>Float) : Float = sum x").one(double);
+  const scatter = (to) => scheduled(`def f (k:n=>${to}) : ${to}=>Float = yieldAccum \\r. for_ i. r!(k.i) += 0.1`);
+  scatter("n").none({ allocates: true });
+  scatter("m").one({ allocates: true });
+});
+
 test("combinators fuse into one loop", () => {
   const source = "def f (x:n=>Float) (y:n=>Float) : n=>Float = map (uncurry (*)) (zip (x + y) (2.0 .* y))";
   optimised(source).one("for");

@@ -236,7 +236,7 @@ export class Builder {
     const copied = body.results.map((row) => this.copiedTable(row, index, body.scope));
     const keep = (_: unknown, k: number): boolean => copied[k] === undefined;
     const block = blockOf({ ...body, results: body.results.filter(keep) });
-    const { reverse = false, span, rechecked, start, mode, peeled, inseparable, note } = options;
+    const { reverse = false, span, rechecked, start, mode, peeled, inseparable, summedInBlocks, note } = options;
     const loop: For = {
       kind: "for",
       index,
@@ -248,6 +248,7 @@ export class Builder {
       mode,
       peeled,
       inseparable,
+      summedInBlocks,
       note,
       body: block,
     };

@@ -84,6 +84,8 @@ export type Tuning = {
   readonly peeled?: "interior" | "edges" | undefined;
   /** Its contractions are left together, to save memory. */
   readonly inseparable?: boolean | undefined;
+  /** Its iterations are already blocks of its sums, which therefore need no more care for their rounding. */
+  readonly summedInBlocks?: boolean | undefined;
   /** Tells the reader of the C why the loop does not look like the source's. */
   readonly note?: string | undefined;
 };

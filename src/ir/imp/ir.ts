@@ -58,6 +58,21 @@ export type Accumulator = {
   readonly merge: readonly Statement[];
 };
 
+/** The part of a float table that a loop does nothing with but add to, again and again. */
+export type TableSum = {
+  readonly table: Variable;
+  /** The part is a run of `width` elements from `offset`, or several `rows` of those. */
+  readonly offset: Expr;
+  readonly width: Expr;
+  readonly rows?: { readonly count: Expr; readonly stride: Expr } | undefined;
+  /** About how many terms one iteration adds. */
+  readonly additions: Expr;
+  /** The data decides where terms go, so all may go to one element. */
+  readonly scattered: boolean;
+  /** The loop touches every element of the part. */
+  readonly exact: boolean;
+};
+
 export type Pragma = {
   readonly threads?: {
     readonly condition?: Expr | undefined;
@@ -87,6 +102,12 @@ export type For = Remarks & {
   readonly obstacle?: string | undefined;
   /** It also accumulates into tables, each iteration into its own part. */
   readonly segmented?: boolean | undefined;
+  /** Its iterations use different elements of each table from outside, in a pattern that only its maker knows. */
+  readonly disjoint?: boolean | undefined;
+  /** Like `accumulators`, these are no part of the program, and hold only until the code is renamed or tidied. */
+  readonly sums?: readonly TableSum[] | undefined;
+  /** Its iterations are already blocks of its sums. */
+  readonly summedInBlocks?: boolean | undefined;
   /** The most iterations that it can have, if that is known. */
   readonly limit?: bigint | undefined;
   readonly peeled?: "interior" | "edges" | undefined;
@@ -141,7 +162,7 @@ type Action =
       readonly threaded?: boolean;
     }
   /** Repeats until `break`. */
-  | { readonly kind: "loop"; readonly body: readonly Statement[] }
+  | { readonly kind: "loop"; readonly body: readonly Statement[]; readonly sums?: For["sums"] }
   | { readonly kind: "break" }
   | {
       readonly kind: "if";
@@ -151,13 +172,14 @@ type Action =
     }
   | { readonly kind: "ordered"; readonly body: readonly Statement[] }
   | { readonly kind: "call"; readonly callee: Callee; readonly args: readonly Expr[] }
-  /** Defines `result`, unless it is `ignored`. */
+  /** Defines `result`, unless it is `ignored`. One that `allocates` is given the heap, and says whether that sufficed. */
   | {
       readonly kind: "foreign";
       readonly fn: Foreign;
       readonly args: readonly Expr[];
       readonly result?: Variable | undefined;
       readonly ignored?: boolean;
+      readonly allocates?: boolean;
     }
   | { readonly kind: "fail"; readonly failure: Failure }
   | { readonly kind: "print"; readonly item: Expr; readonly format: "number" | "quoted" | "raw" }

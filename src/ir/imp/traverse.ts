@@ -225,7 +225,7 @@ export function declaredBy(statement: Statement): Variable | undefined {
 export function assignedBy(statement: Statement): Variable[] {
   if (statement.kind === "grow") return [statement.box];
   const places =
-    statement.kind === "call"
+    statement.kind === "call" || (statement.kind === "foreign" && statement.allocates)
       ? statement.args.flatMap((arg) => (arg.kind === "address" ? [arg.place] : []))
       : "place" in statement
         ? [statement.place]
@@ -242,6 +242,7 @@ export function invariantIn(statements: readonly Statement[]): (expr: Expr) => b
 /** Whether the statement itself may take memory from the heap, and so fail. */
 export function allocates(statement: Statement): boolean {
   if (statement.kind === "update") return statement.place.variable.scalar === "box";
+  if (statement.kind === "foreign") return statement.allocates === true;
   return (
     statement.kind === "grow" || (statement.kind === "allocate" && !["stack", "shared"].includes(statement.storage))
   );

@@ -5,7 +5,7 @@ import { readAsset } from "./templates.js";
 
 /** Each comes after those that it includes. */
 const HEADERS: Readonly<Record<Target, readonly string[]>> = {
-  c: ["core", "memory", "threads", "float", "trig", "math", "search", "random", "io", "runner", "main"],
+  c: ["core", "memory", "sums", "threads", "float", "trig", "math", "search", "random", "io", "runner", "main"],
   cuda: ["core", "memory", "fibers", "emulator", "cuda", "kernels", "random", "io", "runner", "main", "cuda_main"],
 };
 

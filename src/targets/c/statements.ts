@@ -227,7 +227,10 @@ export class StatementPrinter {
       case "call":
         return this.call(statement, region);
       case "foreign": {
-        const call = this.file.foreign.call(statement, statement.args.map(print));
+        const args = statement.args.map(print);
+        if (statement.allocates)
+          return this.orOutOfMemory([`${statement.fn.name}(${[this.heap, ...args].join(", ")})`], region);
+        const call = this.file.foreign.call(statement, args);
         const result = declaredBy(statement);
         return result ? `const ${declaration(result, this.bind(result))} = ${call};` : `${call};`;
       }

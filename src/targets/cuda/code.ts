@@ -30,6 +30,7 @@ const RUNTIME = {
   dex_mirrored_grow: "allocating",
   dex_reduce_partials: "host",
   dex_atomic: "device",
+  dex_update_bin: "device",
   dex_reduce_to_partial: "collective",
   dex_reduce_team: "collective",
   dex_from_later_thread: "collective",

@@ -83,6 +83,12 @@ function reduceCompletely(context: Context, nest: Nest, sum: Sum, own: Variable,
   };
 }
 
+/** A block adds any number of terms to a bin, so a sum of floats has bins of doubles. */
+function binsFor({ op, target }: Sum): Variable {
+  const bins = relative(target, (name) => `${name}_bins`);
+  return op === "add" && bins.scalar === "f32" ? { ...bins, scalar: "f64" } : bins;
+}
+
 /** The tables get bins in shared memory if all fit, which is known at the launch. */
 function keepBins(tables: readonly Sum[], binsOf: (sum: Sum) => Variable, sharedBytes: Variable): Wrapping {
   const [enter, leave]: [Statement[], Statement[]] = [[], []];
@@ -90,19 +96,23 @@ function keepBins(tables: readonly Sum[], binsOf: (sum: Sum) => Variable, shared
   for (const sum of tables) {
     const { op, target, count = index(1) } = sum;
     const bins = binsOf(sum);
-    const args = [addressOf(read(bins)), read(target), count, read(sharedBytes), offset];
+    const args = [addressOf(read(bins)), count, read(sharedBytes), offset];
     enter.push(declare(bins), runtimeCall("dex_open_bins", args, op));
     leave.push(runtimeCall("dex_close_bins", [read(bins), read(target), count], op));
-    offset = plus(offset, intrinsic("bin_bytes", count, index(widthOf(target.scalar))));
+    offset = plus(offset, intrinsic("bin_bytes", count, index(widthOf(bins.scalar))));
   }
   return { before: [define(sharedBytes, intrinsic("shared_bytes", offset))], enter, leave };
 }
 
+/** `tables` gives each table's bins, or the table itself if it has none. */
 function makeAtomic(statements: readonly Statement[], tables: ReadonlyMap<Variable, Variable>): Statement[] {
   return statements.map((statement) => {
-    const variable = statement.kind === "update" ? tables.get(statement.place.variable) : undefined;
-    if (statement.kind !== "update" || !variable) return mapBodies(statement, (body) => makeAtomic(body, tables));
-    return runtimeCall("dex_atomic", [addressOf({ ...statement.place, variable }), statement.value], statement.op);
+    const bins = statement.kind === "update" ? tables.get(statement.place.variable) : undefined;
+    if (statement.kind !== "update" || !bins) return mapBodies(statement, (body) => makeAtomic(body, tables));
+    const { place, op, value } = statement;
+    if (bins === place.variable || place.kind === "variable")
+      return runtimeCall("dex_atomic", [addressOf(place), value], op);
+    return runtimeCall("dex_update_bin", [read(bins), read(place.variable), place.offset, value], op);
   });
 }
 
@@ -156,7 +166,7 @@ export function launchGrid(context: Context, nest: Nest, purpose?: { kind: strin
   const privates = new Map(
     [...scalars, ...binned].map((sum) => [
       sum.target,
-      relative(sum.target, (name) => (!fitsRegisters(sum) ? `${name}_bins` : `my_${name}`)),
+      fitsRegisters(sum) ? relative(sum.target, (name) => `my_${name}`) : binsFor(sum),
     ]),
   );
   const ownOf = ({ target }: Sum): Variable => privates.get(target) ?? target;

@@ -13,6 +13,8 @@ import { TIDYING } from "../../lower/tidy/tidy.js";
 import { defined, zip } from "../../support/assert.js";
 import { runPasses, verifyAfter } from "../../support/passes.js";
 import type { LoopReport } from "../report.js";
+import { sumScalarsInBlocks } from "../sums/scalars.js";
+import { sumStackTablesInBlocks } from "../sums/tables.js";
 import { isGridStride, isLoop, isPointer, type Of } from "./analysis.js";
 import { addressOf, assign, declare, relative } from "./code.js";
 import type { Context, CudaFunction, Space } from "./context.js";
@@ -30,6 +32,8 @@ export type CudaProgram = {
 };
 
 const NOT_WORTH_COPYING = "given host pointers, a function with no parallel kernel leaves its tables there";
+
+const FINISHING = [sumStackTablesInBlocks, sumScalarsInBlocks, ...TIDYING];
 
 function copyOf(fn: Procedure): Procedure {
   const renew = (port: Variable): Variable => newVariable(port.hint, port.scalar, port.form);
@@ -58,7 +62,7 @@ class Scheduler {
   }
 
   finish(fn: CudaFunction): CudaFunction {
-    return { ...fn, ...runPasses(IMPERATIVE, TIDYING, { ...fn, body: withoutAccumulators(fn.body) }, this.verify) };
+    return { ...fn, ...runPasses(IMPERATIVE, FINISHING, { ...fn, body: withoutAccumulators(fn.body) }, this.verify) };
   }
 
   private add(fn: CudaFunction): CudaFunction {

@@ -173,10 +173,11 @@ class Tiling {
     const needed = definitionsFor([...this.before, ...body], updates.flatMap(expressionsOf));
     const isPadded = needed.every(({ variable, value }) => this.slabs.has(variable) || isHarmless(value));
     const step = [...needed, ...updates];
-    return loopUpTo(term, intrinsic("min", index(DEPTH), prim("sub", sum.end, read(this.firstTerm))), [
+    const loop = loopUpTo(term, intrinsic("min", index(DEPTH), prim("sub", sum.end, read(this.firstTerm))), [
       define(sum.index, plus(read(this.firstTerm), read(term))),
       ...this.forOwn(isPadded ? step : [when(inRange(rows, columns), step)]),
     ]);
+    return { ...loop, limit: BigInt(DEPTH) };
   }
 
   kernel(tileCount: Expr): Statement[] {

@@ -55,7 +55,8 @@ export function explainOpenMP(lowered: Procedure, scheduled: Procedure): LoopRep
       const { span, pragma, body } = statement;
       const inside = visit(body, {
         threaded: around.threaded || pragma?.threads !== undefined,
-        parts: pragma?.threads?.count !== undefined,
+        // A loop over the blocks of a sum stands between a part and its loop.
+        parts: pragma?.threads?.count !== undefined || (around.parts && !originals.has(statement.index)),
         collapsed: (pragma?.threads?.depth ?? around.collapsed) - 1,
       });
       const original = originals.get(statement.index);

@@ -16,7 +16,7 @@ import {
   when,
 } from "../../ir/imp/build.js";
 import type { Accumulator, Expr, For, Statement, Variable } from "../../ir/imp/ir.js";
-import { substituteAll } from "../../ir/imp/traverse.js";
+import { mapBodies, substituteAll } from "../../ir/imp/traverse.js";
 
 import { hint } from "../../support/hint.js";
 import type { Work } from "./work.js";
@@ -60,6 +60,18 @@ function privatise(accumulators: readonly Accumulator[], isLater: Expr): [Statem
   return [before, [...whole.flatMap(finish), ...inLaterParts(indexed.flatMap(finish))]];
 }
 
+function onCopies(loop: For, copies: ReadonlyMap<Variable, Variable>): Statement[] {
+  const own = (variable: Variable): Variable => copies.get(variable) ?? variable;
+  const redirectSums = (statement: Statement): Statement =>
+    mapBodies(
+      "sums" in statement
+        ? { ...statement, sums: statement.sums?.map((sum) => ({ ...sum, table: own(sum.table) })) }
+        : statement,
+      (body) => body.map(redirectSums),
+    );
+  return substituteAll([redirectSums(loop)], (variable) => read(own(variable)));
+}
+
 const lengthOf = ({ start, end }: For): Expr => (integerOf(start) === 0n ? end : prim("sub", end, start));
 
 function countParts(loop: For, accumulators: readonly Accumulator[], enough: Expr, work: Work): Expr {
@@ -87,7 +99,7 @@ export function splitIntoParts(
   // Given `part > 0`, gcc 12 splits the loop in two, and compiles the half for later parts as if it never ran.
   const [before, after] = privatise(accumulators, prim("ne", read(part), index(0)));
   const copies = new Map(
-    accumulators.flatMap(({ leaves }) => leaves.map(({ target, copy }) => [target, read(copy)] as const)),
+    accumulators.flatMap(({ leaves }) => leaves.map(({ target, copy }) => [target, copy] as const)),
   );
   const merge = schedule(after);
   // Equal runs of a triangle's rows are far from equal work, so where the order is free they are dealt out in turn.
@@ -102,7 +114,7 @@ export function splitIntoParts(
   const body: Statement[] = [
     ...(isDealt ? [] : bounds),
     ...schedule(before),
-    ...substituteAll([{ ...loop, ...range }], (variable) => copies.get(variable)),
+    ...onCopies({ ...loop, ...range }, copies),
     ...(merge.length > 0 ? [{ kind: "ordered", body: merge } as const] : []),
   ];
   const note =
