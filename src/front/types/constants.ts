@@ -36,7 +36,7 @@ const ARITHMETIC: Partial<Record<Primitive, (x: number, y: number) => number | b
   min: Math.min,
   and: (x, y) => x & y,
   or: (x, y) => x | y,
-  not: (x) => ~x,
+  xor: (x, y) => x ^ y,
   shl: (x, y) => x << y,
   shr: (x, y) => (x >>> y) | 0,
   eq: (x, y) => x === y,
@@ -197,7 +197,10 @@ class Folder {
         return data([]);
       }
       default: {
-        const result = (ARITHMETIC[op] ?? giveUp())(integer(first), integer(args.at(-1)));
+        const operation = ARITHMETIC[op] ?? giveUp();
+        if (typeof first === "object")
+          return data([], Number(operation(as("data", first).tag, as("data", args.at(-1)).tag)));
+        const result = operation(integer(first), integer(args.at(-1)));
         return typeof result === "boolean" ? data([], Number(result)) : result;
       }
     }

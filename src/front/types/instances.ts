@@ -6,7 +6,7 @@ import type * as ast from "../syntax/ast.js";
 import { spineOf } from "./apply.js";
 import type { Context } from "./context.js";
 import { checkAbstraction, underParameters } from "./definitions.js";
-import { isLibraryClass, libraryEntry, typedGlobal, type UserIndexSet } from "./environment.js";
+import { isLibraryClass, isPrivate, libraryEntry, typedGlobal, type UserIndexSet } from "./environment.js";
 import { check } from "./infer.js";
 import { notes, quoted, showType } from "./messages.js";
 import { findEntry, suggestion } from "./names.js";
@@ -20,6 +20,8 @@ type Method = { readonly name: string; readonly type: Term };
 
 const SUPERCLASS = "its superclass";
 
+const OPTIONAL_FUNCTIONS = "asin acos asinh acosh atanh erf erfc expm1 cbrt sigmoid softplus".split(" ");
+
 /**
  * The methods that an instance of a library class may leave out, each with the library function that builds
  * it and the members that this takes. They exist so that numbers can have one primitive for them.
@@ -27,8 +29,18 @@ const SUPERCLASS = "its superclass";
 const DEFAULTS: Readonly<Record<string, Readonly<Record<string, readonly [string, ...string[]]>>>> = {
   Add: { neg: ["negateBy_", "sub", "zero"] },
   VSpace: { divideVec: ["divideBy_", "scaleVec"], divideByCount: ["divideByCount_", "divideVec"] },
+  Floating: {
+    ...Object.fromEntries(OPTIONAL_FUNCTIONS.map((name) => [name, ["leftOut_"]])),
+    hypot: ["leftOutBinary_"],
+    lbeta_: ["noLogBeta_"],
+  },
   Eq: { "/=": ["differBy_", "=="] },
-  Ord: { "<=": ["orEqual_", SUPERCLASS, "<"], ">=": ["orEqual_", SUPERCLASS, ">"], extremes_: ["noExtremes_"] },
+  Ord: {
+    "<=": ["orEqual_", SUPERCLASS, "<"],
+    ">=": ["orEqual_", SUPERCLASS, ">"],
+    extremes_: ["noExtremes_"],
+    whereAbove_: ["ifAbove_", ">"],
+  },
 };
 
 /** The checker or the primitives rely on knowing every instance of these. */
@@ -84,7 +96,12 @@ function checkMethods(
   for (const { label, value } of instance.methods) {
     const name = quoted(label.text);
     if (!names.includes(label.text)) {
-      const advice = notes(suggestion(label.text, names));
+      const advice = notes(
+        suggestion(
+          label.text,
+          names.filter((known) => !isPrivate(known)),
+        ),
+      );
       throw new CompileError("instance", label.span, `${name} is not a method of ${quoted(className)}`, advice);
     }
     if (written.has(label.text)) throw new CompileError("instance", label.span, `the method ${name} is defined twice`);

@@ -11,7 +11,7 @@ import { TypeSizes } from "./size.js";
 import { settleStructures } from "./structural.js";
 import { type Abstractor, settleDictionaries } from "./synthesis.js";
 import { INT, numberType } from "./terms.js";
-import { unifies } from "./unify.js";
+import { same, unifies } from "./unify.js";
 
 export function settle(cx: Context): void {
   settleTypes(cx);
@@ -29,6 +29,7 @@ export function settleTypes(cx: Context): void {
   }
   inferMonoids(cx);
   inferScalars(cx);
+  applyDefaults(cx);
   for (const unknown of cx.store.unknowns) {
     if (unknown.family) unknown.solution ??= unknown.family === "float" ? numberType(cx.environment.float) : INT;
   }
@@ -45,11 +46,31 @@ export function settleClasses(cx: Context, abstract?: Abstractor): void {
   settleStructures(cx);
 }
 
+/** Two classes name the type that they take where nothing says otherwise. */
+function applyDefaults(cx: Context): void {
+  const defaults = [
+    ["Bits", "Word8"],
+    ["Summable", cx.environment.float],
+  ] as const;
+  for (const [name, type] of defaults) {
+    for (const { goal } of cx.dictionaries) {
+      const [subject] = argumentsOf(cx, name, goal) ?? [];
+      if (subject && cx.store.unsolved(subject)) unifies(cx, subject, numberType(type));
+    }
+  }
+}
+
 /** In `s .* v` and `v / s`, the scalar and the vector's elements have one width unless their types differ. */
 function inferScalars(cx: Context): void {
   const firstElement = (type: Term): Term => {
     const element = elementOf(cx, type);
-    return element.kind === "pairType" ? firstElement(element.left) : element;
+    if (element.kind === "pairType") return firstElement(element.left);
+    if (element.kind === "pi" && element.arrow === "table") return firstElement(element.result);
+    const isRecord = element.kind === "labelledType" && element.form === "record";
+    const [first, ...rest] = isRecord
+      ? cx.store.fields(element.row).fields.map(({ value }) => firstElement(value))
+      : [];
+    return first && rest.every((other) => same(cx, first, other)) ? first : element;
   };
   const scalings = cx.dictionaries.flatMap(({ goal }) => {
     const args = argumentsOf(cx, "Scalar", goal);

@@ -1,5 +1,6 @@
 // Finds dictionaries, once every type in the block is known. The dictionaries in scope come first, innermost
-// first; then the program's instances, of which exactly one must apply; then the library's, in their order.
+// first; then the program's instances, of which exactly one must apply; then the library's, in their order;
+// then arithmetic part by part.
 import type { Global, StructuralClass, Term } from "../../ir/core/ir.js";
 import { at, zip } from "../../support/assert.js";
 import { CompileError } from "../../support/diagnostic.js";
@@ -8,6 +9,7 @@ import { accumulates, accumulationError, argumentsOf } from "./accumulators.js";
 import type { Context, Demand, Givens, WantedDictionary } from "./context.js";
 import { instanceKey, libraryEntry, typedGlobal } from "./environment.js";
 import { notes, showType } from "./messages.js";
+import { partwise } from "./partwise.js";
 import { belongs, structuralClassOf } from "./structural.js";
 import { applyAll, NO_MEMBERS, type Typed, use } from "./terms.js";
 import { same, unifies } from "./unify.js";
@@ -164,8 +166,22 @@ class Search {
       const derivation = attempt(typedGlobal(global));
       if (derivation) return derivation;
     }
+    const assembled = this.byParts(goal, givens, [...path, goal]);
+    if (assembled && "term" in assembled) return assembled;
     const term = this.abstract?.(goal);
-    return term ? { term, needs: [] } : (stuck ?? failure);
+    return term ? { term, needs: [] } : (stuck ?? assembled ?? failure);
+  }
+
+  private byParts(goal: Term, givens: Givens, path: readonly Term[]): Outcome | undefined {
+    const recipe = partwise(this.cx, goal, this.wanted.span);
+    if (recipe === undefined) return undefined;
+    const found: Derivation[] = [];
+    for (const premise of recipe.premises) {
+      const outcome = this.solve(premise, givens, path);
+      if ("missing" in outcome) return outcome;
+      found.push(outcome);
+    }
+    return { term: recipe.build(found.map(({ term }) => term)), needs: found.flatMap(({ needs }) => needs) };
   }
 
   private builtIn(goal: Term, givens: Givens): Outcome | undefined {
