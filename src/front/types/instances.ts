@@ -24,7 +24,7 @@ const OPTIONAL_FUNCTIONS = "asin acos asinh acosh atanh erf erfc expm1 cbrt sigm
 
 /**
  * The methods that an instance of a library class may leave out, each with the library function that builds
- * it and the members that this takes. They exist so that numbers can have one primitive for them.
+ * it and the members that this takes. Most exist so that numbers can have one primitive for them.
  */
 const DEFAULTS: Readonly<Record<string, Readonly<Record<string, readonly [string, ...string[]]>>>> = {
   Add: { neg: ["negateBy_", "sub", "zero"] },
