@@ -26,6 +26,7 @@ export function simplifyPrim(b: Builder, op: ScalarOp, args: readonly Atom[], re
   const folded = values.length === args.length ? foldScalar(op, result, values) : undefined;
   if (folded !== undefined) return literal(result, folded);
   if (op === "cast" || op === "narrow") return simplifyCast(b, x, result);
+  if (x.type.scalar === "box") return undefined;
   if (isFloat(x.type.scalar)) return simplifyFloat(b, op, x, y);
   if (isComparison(op)) return simplifyComparison(b, op, x, y);
   if (result === "bool") return simplifyLogic(b, op, x, y);
@@ -68,10 +69,9 @@ function simplifyCast(b: Builder, x: Atom, result: Scalar): Atom | undefined {
 /** Negation is exact, so it may move outwards until a sum absorbs it. */
 function simplifyFloat(b: Builder, op: ScalarOp, x: Atom, y: Atom): Atom | undefined {
   if (op === "scale" || op === "unscale") {
-    const isSafe = [x, y].some(
-      (arg) => arg.kind === "literal" && Number.isFinite(arg.value) && Number(arg.value) !== 0,
-    );
-    return isSafe ? b.prim(op === "scale" ? "mul" : "div", x, y) : undefined;
+    if (x.kind === "literal" && Number(x.value) === 0) return x;
+    const isHarmless = y.kind === "literal" && Number.isFinite(y.value) && (op === "scale" || Number(y.value) !== 0);
+    return x.kind === "literal" || isHarmless ? b.prim(op === "scale" ? "mul" : "div", x, y) : undefined;
   }
   if (((op === "mul" || op === "div") && is(y, 1)) || (op === "sub" && is(y, 0))) return x;
   if (op === "mul" && is(x, 1)) return y;
