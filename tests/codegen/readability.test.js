@@ -47,12 +47,12 @@ test("a branch that only chooses a value is an expression, and a longer one stor
     code("def f (k:Int) (x:n=>Float) : Float = 2.0 * (if k >= 0 && k < size n then x.(k@n) else 0.0)"),
     /const float \w+ = [^;]* \? x\[k\] : 0.0f;/,
   );
-  const text = code(`def f (x:n=>Float) : n=>Float = for i. if x.i > 0.0
+  const text = code(`def f (x:Float) : Float = if x > 0.0
   then
-    y = tan x.i
+    y = tan x
     y * y
   else 1.0`);
-  assert.match(text, /result\[i\] = y \* y;\s*\} else \{\s*result\[i\] = 1.0f;/);
+  assert.match(text, /\*result = y \* y;\s*\} else \{\s*\*result = 1.0f;/);
 });
 
 test("allocations that follow each other share a test", () => {

@@ -72,8 +72,6 @@ test("only the runtime that is used is written, whatever the comments say", () =
   const { files, code } = library("def f (dex_alloc:n=>Float) : n=>Float = for i. 2.0 * dex_alloc.i\n:export f f\n");
   assert.match(code, "/* Dex (f): for i. 2.0 * dex_alloc.i */");
   assert.equal(files.map(({ name }) => name).sort(), ["dex2c_core.h", "lib.c", "lib.h"]);
-  const exponential = library("def f (x:n=>Float) : n=>Float = map exp x\n").files.map(({ name }) => name);
-  assert.equal([exponential.includes("dex2c_math.h"), exponential.includes("dex2c_trig.h")], [true, false]);
 });
 
 test("a source line cannot end its comment", async () => {

@@ -18,7 +18,11 @@ export const MATHS_OPS = [
 export type MathsOp = (typeof MATHS_OPS)[number];
 
 /** Those that do not keep a loop from being vectorised: the runtime has its own, or C compilers inline them. */
-export const VECTOR_MATHS: readonly MathsOp[] = ["exp", "log", "sin", "cos", "tanh", "pow", "sqrt", "copysign"];
+export const VECTOR_MATHS: readonly MathsOp[] = [
+  ...(["exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "pow", "sqrt", "cbrt", "hypot"] as const),
+  ...(["sin", "cos", "tan", "asin", "acos", "atan2", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"] as const),
+  ...(["erf", "erfc", "lgamma", "floor", "ceil", "round", "copysign"] as const),
+];
 
 export const COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"] as const;
 export type Comparison = (typeof COMPARISONS)[number];

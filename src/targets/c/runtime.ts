@@ -3,9 +3,14 @@ import type { Target } from "../../support/target.js";
 import type { OutputFile } from "./emit.js";
 import { readAsset } from "./templates.js";
 
+const MATHS = [
+  ...["float", "convert", "round", "sqrt", "exp", "log", "trig"],
+  ...["pow", "cbrt", "hyperbolic", "inverse_trig", "inverse_hyperbolic", "erf", "gamma"],
+];
+
 /** Each comes after those that it includes. */
 const HEADERS: Readonly<Record<Target, readonly string[]>> = {
-  c: ["core", "memory", "sums", "threads", "float", "trig", "math", "search", "random", "io", "runner", "main"],
+  c: ["core", "memory", "sums", "threads", ...MATHS, "search", "random", "io", "runner", "main"],
   cuda: ["core", "memory", "fibers", "emulator", "cuda", "kernels", "random", "io", "runner", "main", "cuda_main"],
 };
 
@@ -21,10 +26,10 @@ export function runtimeFor(code: string, target: Target): { readonly direct: str
   const includes = (header: OutputFile, other: OutputFile): boolean => header.text.includes(`#include "${other.name}"`);
   // A function that a macro defines is found by its name without the type, or is one of the integer operations.
   const mentions = (text: string, symbol: string): boolean => new RegExp(`\\b${symbol}(\\b|_##)`).test(text);
-  const homeOf = (symbol: string): OutputFile | undefined =>
-    headers.find(({ text }) => mentions(text, symbol)) ??
-    headers.find(({ text }) => mentions(text, symbol.replace(/_[fiu]\d+$/, ""))) ??
-    headers[0];
+  const homeOf = (symbol: string): OutputFile | undefined => {
+    const spellings = [symbol, symbol.replace(/_[fiu]\d+$/, "")];
+    return headers.find(({ text }) => spellings.some((spelling) => mentions(text, spelling))) ?? headers[0];
+  };
   const first = headers.find(({ name }) => name === CUDA_HEADER) ?? headers[0];
   const needed = new Set([first, ...[...used].map(homeOf)]);
   const direct = headers.slice(first ? headers.indexOf(first) : 0).filter((header) => needed.has(header));

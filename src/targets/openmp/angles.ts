@@ -1,5 +1,6 @@
 // Reducing a huge angle without a branch doubles the cost of a vector sine. So a loop that can safely run twice first
 // assumes that its angles are moderate, and runs again with the general functions if one was not.
+// The same goes for `lgamma`, which has a vector form only for numbers that are not negative.
 import { cast, constant, newVariable, prim, read, when } from "../../ir/imp/build.js";
 import type { Expr, For, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
 import { freshen } from "../../ir/imp/rename.js";
@@ -9,10 +10,25 @@ import { hint } from "../../support/hint.js";
 
 type Call = Extract<Expr, { kind: "partition" }>;
 
-function trigonometric(statement: Statement): Call | undefined {
+/** The runtime's functions that have a `near_` form, each with its test for an argument that this gets wrong. */
+const UNFIT: Readonly<Record<string, string>> = { sin: "is_far", cos: "is_far", tan: "is_far", lgamma: "is_negative" };
+
+const functionOf = ({ name }: Call): string => name.replace(/_f\d+$/, "");
+
+function withNearForm(statement: Statement): Call | undefined {
   const value = statement.kind === "define" ? statement.value : undefined;
-  return value?.kind === "partition" && /^(sin|cos)_/.test(value.name) ? value : undefined;
+  return value?.kind === "partition" && Object.hasOwn(UNFIT, functionOf(value)) ? value : undefined;
 }
+
+/** The general `lgamma` is libm's, so a loop that calls it is no vector loop. */
+function general(loop: For): For {
+  const calls = allStatements(loop.body).flatMap((statement) => withNearForm(statement) ?? []);
+  if (!calls.some((call) => functionOf(call) === "lgamma")) return loop;
+  return { ...loop, pragma: loop.pragma?.threads && { ...loop.pragma, simd: false } };
+}
+
+const sameVariable = (a: Expr, b: Expr): boolean =>
+  a.kind === "variable" && b.kind === "variable" && a.variable === b.variable;
 
 /** The small tables that no other thread can see, with their lengths. */
 type Lengths = ReadonlyMap<Variable, Expr>;
@@ -32,21 +48,20 @@ function changedBy({ body }: For): Variable[] {
 /** `constants` are the variables whose values are known where the loop starts. */
 function speculate(loop: For, constants: ReadonlyMap<Variable, Expr>, lengths: Lengths): Statement[] {
   const { pragma, body } = loop;
-  if (!pragma?.simd || !body.some(trigonometric))
-    return [{ ...loop, body: speculateAll(body, pragma?.threads ? new Map() : lengths) }];
+  if (!pragma?.simd) return [{ ...loop, body: speculateAll(body, pragma?.threads ? new Map() : lengths) }];
   const tables = changedBy(loop);
-  if (!tables.every((table) => lengths.has(table))) return [loop];
-  const far = newVariable(hint("far_angle"), "i32");
-  const tested = new Set<unknown>();
+  if (!body.some(withNearForm) || !tables.every((table) => lengths.has(table))) return [general(loop)];
+  const unfit = newVariable(hint("unfit"), "i32");
+  const tested: { readonly test: string; readonly argument: Expr }[] = [];
   const optimistic = body.flatMap((statement): Statement[] => {
-    const call = trigonometric(statement);
+    const call = withNearForm(statement);
     if (call === undefined || statement.kind !== "define") return [statement];
     const near: Statement = { ...statement, value: { ...call, name: `near_${call.name}` } };
-    const [angle] = variablesIn(at(call.args, 0));
-    if (tested.has(angle)) return [near];
-    tested.add(angle ?? call);
-    const isFar: Expr = { ...call, name: `is_far_${call.scalar}`, scalar: "bool" };
-    return [{ kind: "update", place: read(far), op: "or", value: cast("i32", isFar) }, near];
+    const [test, argument] = [`${UNFIT[functionOf(call)]}_${call.scalar}`, at(call.args, 0)];
+    if (tested.some((earlier) => earlier.test === test && sameVariable(earlier.argument, argument))) return [near];
+    tested.push({ test, argument });
+    const isUnfit: Expr = { ...call, name: test, scalar: "bool" };
+    return [{ kind: "update", place: read(unfit), op: "or", value: cast("i32", isUnfit) }, near];
   });
   const [saves, restores]: [Statement[], Statement[]] = [[], []];
   for (const { variable } of pragma.reductions) {
@@ -61,16 +76,16 @@ function speculate(loop: For, constants: ReadonlyMap<Variable, Expr>, lengths: L
     saves.push({ kind: "copy", scalar, to: read(earlier), from: read(table), count });
     restores.push({ kind: "copy", scalar, to: read(table), from: read(earlier), count });
   }
-  const again = freshen([{ ...loop, note: "Some angle was too large for the faster functions." }]);
+  const again = freshen([{ ...general(loop), note: "Some argument was out of range for the faster functions." }]);
   return [
-    { kind: "declare", variable: far, value: constant("i32", 0) },
+    { kind: "declare", variable: unfit, value: constant("i32", 0) },
     ...saves,
-    {
+    general({
       ...loop,
       body: optimistic,
-      pragma: { ...pragma, reductions: [...pragma.reductions, { op: "or", variable: far }] },
-    },
-    when(prim("ne", read(far), constant("i32", 0)), [...restores, ...again]),
+      pragma: { ...pragma, reductions: [...pragma.reductions, { op: "or", variable: unfit }] },
+    }),
+    when(prim("ne", read(unfit), constant("i32", 0)), [...restores, ...again]),
   ];
 }
 
