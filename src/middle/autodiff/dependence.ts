@@ -18,6 +18,8 @@ type Property = {
   readonly applies: (type: Type) => boolean;
   /** Whether an atom that the code does not define has it. */
   readonly outside: Marked;
+  /** Whether a value that no operand accounts for, such as a loop's index, has it. */
+  readonly unexplained: boolean;
   readonly summaries: WeakMap<Callee, Map<string, readonly boolean[]>>;
 };
 
@@ -36,6 +38,7 @@ export const ACTIVE: Property = {
     !["floor", "ceil", "round"].includes(op) && (op === "copysign" ? operands.slice(0, 1) : operands).includes(true),
   applies: hasTangent,
   outside: () => false,
+  unexplained: false,
   summaries: new WeakMap(),
 };
 
@@ -44,6 +47,7 @@ export const DEPENDENT: Property = {
   flows: (_, operands) => operands.includes(true),
   applies: () => true,
   outside: () => false,
+  unexplained: false,
   summaries: new WeakMap(),
 };
 
@@ -57,6 +61,7 @@ export const OFFSET: Property = {
   applies: () => true,
   outside: (atom) =>
     atom.kind === "var" || (atom.kind === "literal" ? [atom.value] : atom.values).some((value) => Number(value) !== 0),
+  unexplained: true,
   summaries: new WeakMap(),
 };
 
@@ -92,6 +97,9 @@ export function analyse(
 
   function visit(binding: Binding): void {
     const { expr, results } = binding;
+    // A loop's index, and the count of a `while`, do not follow from the values in its body.
+    if (expr.kind === "for") mark([expr.index], property.unexplained);
+    if (expr.kind === "while") mark(results.slice(0, 1), property.unexplained);
     switch (expr.kind) {
       case "prim":
         return mark(results, property.flows(expr.op, expr.args.map(marked)));
@@ -124,10 +132,11 @@ export function analyse(
     }
   }
 
-  // Inner bindings come first, so that one pass is enough for all but what loops carry through references.
+  // A binding marks what it binds before its blocks, and its results after. So one pass is enough for all but what
+  // loops carry through references.
   function visitAll(block: Block): void {
     for (const binding of block.bindings) {
-      if (binding.expr.kind === "custom") visit(binding);
+      if (childrenOf(binding.expr).blocks.length > 0) visit(binding);
       for (const inner of childrenOf(binding.expr).blocks) visitAll(inner.block);
       visit(binding);
     }
