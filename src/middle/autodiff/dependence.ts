@@ -124,11 +124,10 @@ export function analyse(
       }
       case "call":
         return mark(results, summarise(module, property, expr.callee, expr.args.map(marked)));
-      default:
-        return mark(
-          [...results, ...changedBy(expr)],
-          traitsOf(expr).sources.some(marked) || (expr.kind === "load" && property === OFFSET),
-        );
+      default: {
+        const { sources, keepsZero } = traitsOf(expr);
+        return mark([...results, ...changedBy(expr)], sources.some(marked) || (!keepsZero && property.unexplained));
+      }
     }
   }
 
