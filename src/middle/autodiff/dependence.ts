@@ -1,7 +1,7 @@
 // Which values depend on which. One analysis finds the active values, the linear ones and the zeros.
 
 import { effectsOf } from "../../ir/flat/effects.js";
-import type { Atom, Binding, Block, Callee, Lambda, Procedure, Type } from "../../ir/flat/ir.js";
+import type { Atom, Binding, Block, Callee, Custom, Lambda, Procedure, Type } from "../../ir/flat/ir.js";
 import { changedBy, givesZero, traitsOf } from "../../ir/flat/traits.js";
 import { allBindings, childrenOf, freeVars } from "../../ir/flat/traverse.js";
 import { isFloat, type ScalarOp } from "../../ir/scalar/scalar.js";
@@ -111,10 +111,10 @@ export function analyse(
         return;
       case "custom":
         mark(expr.primal.parameters, expr.args.map(marked));
-        return mark(
-          results,
-          property === ACTIVE ? [...expr.args, ...freeVars(binding)].some(marked) : yields(expr.primal.body),
-        );
+        if (property === ACTIVE) return mark(results, [...expr.args, ...freeVars(binding)].some(marked));
+        mark(results, yields(expr.primal.body));
+        if (property === OFFSET) markByRule(expr, results);
+        return;
       case "openMonoid": {
         const { left, right, unit, body } = expr.monoid;
         return mark(
@@ -129,6 +129,16 @@ export function analyse(
         return mark([...results, ...changedBy(expr)], sources.some(marked) || (!keepsZero && property.unexplained));
       }
     }
+  }
+
+  /** A value may stand for zero only if its derivatives are zero too, and those are the rule's to say. */
+  function markByRule({ args, rule }: Custom, results: readonly Atom[]): void {
+    const withTangents = (atoms: readonly Atom[]): Atom[] => [
+      ...atoms,
+      ...atoms.filter(({ type }) => hasTangent(type)),
+    ];
+    mark(rule.parameters, withTangents(args).map(marked));
+    mark(withTangents(results), yields(rule.body));
   }
 
   // A binding marks what it binds before its blocks, and its results after. So one pass is enough for all but what
