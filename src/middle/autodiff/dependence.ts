@@ -12,7 +12,7 @@ export type Module = { readonly callees: Procedure[] };
 
 export type Marked = (atom: Atom) => boolean;
 
-type Property = {
+export type Property = {
   /** Whether an operation's result has the property, given which operands do. */
   readonly flows: (op: ScalarOp, operands: readonly boolean[]) => boolean;
   readonly applies: (type: Type) => boolean;

@@ -1,5 +1,6 @@
 // Forward mode: computes a tangent beside each active value. The code keeps its loops and effects as they are,
 // so it is as parallel as the function, and needs no tape. It assumes that `prepare` has expanded active monoids.
+
 import { variable } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
 import { Copier } from "../../ir/flat/copy.js";
@@ -10,6 +11,7 @@ import { CompileError } from "../../support/diagnostic.js";
 import type { Span } from "../../support/source.js";
 import { deriveCallee, nameTangent } from "./callees.js";
 import { ACTIVE, analyse, hasTangent, involves, type Marked, type Module } from "./dependence.js";
+import { checkForeignCalls } from "./foreign.js";
 import { prepare } from "./prepare.js";
 import { scalarTangent } from "./rules.js";
 
@@ -198,7 +200,8 @@ export function forward(
   wanted?: readonly boolean[],
 ): Lambda {
   const fn = prepare(module, original, ACTIVE, pattern, span);
-  const transform = new Forward(module, analyse(module, ACTIVE, fn, pattern), span);
+  const active = analyse(module, ACTIVE, fn, pattern);
+  const transform = new Forward(module, active, span);
   const tangents = fn.parameters
     .filter((_, k) => pattern[k])
     .map((parameter) => {
@@ -207,5 +210,6 @@ export function forward(
       return tangent;
     });
   const results = transform.block(fn.body, wanted ?? fn.body.results.map(({ type }) => hasTangent(type)));
+  checkForeignCalls(module, ACTIVE, fn, active, span);
   return { parameters: [...fn.parameters, ...tangents], body: { bindings: transform.b.root.bindings, results } };
 }

@@ -14,7 +14,7 @@ import { dropDeadCode } from "../optimise/dead-code.js";
 import { forwardReads } from "../optimise/forward-state.js";
 import { FUSION } from "../optimise/fusion-passes.js";
 import { Rebuilder } from "../optimise/rebuild.js";
-import { ACTIVE, analyse, definitionOf, type Marked, type Module, touches } from "./dependence.js";
+import { ACTIVE, analyse, definitionOf, type Marked, type Module, type Property, touches } from "./dependence.js";
 import { guardArithmetic } from "./guard.js";
 import { expandMonoids } from "./monoids.js";
 
@@ -105,7 +105,7 @@ const PREPARATION: Pipeline<Procedure> = [
 export function prepare(
   module: Module,
   code: Lambda,
-  property: typeof ACTIVE,
+  property: Property,
   pattern: readonly boolean[],
   span: Span,
 ): Procedure {

@@ -15,6 +15,7 @@ import { hint, NameSource } from "../../support/hint.js";
 import type { Span } from "../../support/source.js";
 import { deriveCallee } from "./callees.js";
 import { analyse, DEPENDENT, type Marked, type Module, touches } from "./dependence.js";
+import { checkForeignCalls } from "./foreign.js";
 import { checkLinearity } from "./linearity.js";
 import { prepare } from "./prepare.js";
 import { isTaped, planReplay } from "./tape.js";
@@ -228,6 +229,7 @@ export function separate(
   const isEntry = !("role" in code);
   const fn = prepare(module, code, DEPENDENT, pattern, span);
   const isLinear = analyse(module, DEPENDENT, fn, pattern);
+  checkForeignCalls(module, DEPENDENT, fn, isLinear, span);
   checkLinearity(module, fn, isLinear, isWhole, span);
   return {
     ...new Separator(module, isLinear).bindings(fn.body.bindings, isEntry),

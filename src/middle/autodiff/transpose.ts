@@ -10,6 +10,7 @@ import { snapshotsOf } from "../../ir/flat/liveness.js";
 import { allBindings, freeVars, mapPath } from "../../ir/flat/traverse.js";
 import { SIZE_RANGE } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
+import { CompileError } from "../../support/diagnostic.js";
 import { hint, improveHint } from "../../support/hint.js";
 import type { Span } from "../../support/source.js";
 import { asBranch } from "../optimise/sink-puts.js";
@@ -130,6 +131,12 @@ class Transposer {
         return this.add(sums, expr.table, b.unbox(seed, copier.type(expr.table.type), true));
       case "unbox":
         return this.add(sums, expr.box, b.box(seed));
+      case "foreign":
+        throw new CompileError(
+          "unsupported",
+          defined(b.site, "site"),
+          `the C function ${expr.fn.name} has no transpose`,
+        );
       default:
         throw new Error(`a linear ${expr.kind} reached transposition`);
     }
