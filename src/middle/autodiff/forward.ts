@@ -14,6 +14,7 @@ import { ACTIVE, analyse, hasTangent, involves, type Marked, type Module } from 
 import { checkForeignCalls } from "./foreign.js";
 import { prepare } from "./prepare.js";
 import { scalarTangent } from "./rules.js";
+import { unrepeatable } from "./tape.js";
 
 class Forward {
   readonly b = new Builder();
@@ -125,8 +126,26 @@ class Forward {
       parameters: args.map(({ type }) => variable(type)),
       body: { bindings: [], results: outputs.slice(0, types.length) },
     };
-    const values = b.emit({ kind: "custom", args, primal, rule: copier.lambda(expr.rule), computed: true }, types);
+    const values = b.emit(
+      { kind: "custom", args, primal, rule: copier.lambda(this.withoutRepeats(expr.rule)), computed: true },
+      types,
+    );
     return [...values, ...outputs.slice(types.length)];
+  }
+
+  /** The rule, which has just run, without its `IO`. A copy of it then uses the results that the `IO` gave. */
+  private withoutRepeats(rule: Lambda): Lambda {
+    const { bindings } = rule.body;
+    const done = unrepeatable(bindings);
+    const varies = analyse(
+      this.module,
+      ACTIVE,
+      rule,
+      rule.parameters.map(() => true),
+    );
+    // A float that follows from the argument is left, since its own derivative may be needed.
+    if ([...done].some((binding) => involves(binding, varies))) return rule;
+    return { ...rule, body: { ...rule.body, bindings: bindings.filter((binding) => !done.has(binding)) } };
   }
 
   /** The tangent of an expression whose value has just been emitted. Most are linear, and apply to tangents as they are. */

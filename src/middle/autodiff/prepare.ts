@@ -1,8 +1,10 @@
 // Puts a function in the form in which its derivative costs what it does. A derivative pays for the whole of any
 // table that it tapes or sums a cotangent for, so code that touches a little of a large table must say so.
+
 import { alwaysInBounds, isSmall, isTable } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
 import { Copier, copyWith } from "../../ir/flat/copy.js";
+import { effectsOf, isRepeatable } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Lambda, Procedure } from "../../ir/flat/ir.js";
 import { alias, allBindings, mapBlocks, rewriteBindings, withBindings } from "../../ir/flat/traverse.js";
 import { FLAT } from "../../ir/flat/verify.js";
@@ -56,19 +58,21 @@ function distributeReads(fn: Procedure): Procedure {
 }
 
 /**
- * Before transposition, inlines what is called in a loop on a large linear table, whose whole cotangent each call
- * would return; and a linear function's own code, which is all that its custom rule could say.
+ * What is inlined before transposition: a linear function's own code, which is all that its custom rule could say, and two
+ * kinds of call. One is in a loop and on a large linear table, whose whole cotangent it would return each time. The
+ * other cannot be repeated, as an adjoint repeats its function.
  */
+function codeToInline(module: Module, binding: Binding, linear: Marked, inLoop: boolean): Lambda | undefined {
+  const { expr } = binding;
+  if (expr.kind !== "call") return expr.kind === "custom" ? expr.primal : undefined;
+  const isCostly = inLoop && expr.args.some((arg) => linear(arg) && isTable(arg.type) && !isSmall(arg.type));
+  return isCostly || !isRepeatable(effectsOf(binding)) ? definitionOf(module, expr.callee) : undefined;
+}
+
 function inlineLinear(module: Module, block: Block, linear: Marked, inLoop: boolean): Block {
   const inline = (binding: Binding): readonly Binding[] => {
     const { expr, results } = binding;
-    const isCostly =
-      expr.kind === "call" && inLoop && expr.args.some((arg) => linear(arg) && isTable(arg.type) && !isSmall(arg.type));
-    const code = isCostly
-      ? definitionOf(module, expr.callee)
-      : expr.kind === "custom" && touches(binding, linear)
-        ? expr.primal
-        : undefined;
+    const code = touches(binding, linear) ? codeToInline(module, binding, linear, inLoop) : undefined;
     if (code === undefined || !("args" in expr)) {
       return [
         mapBlocks(binding, (inner) =>

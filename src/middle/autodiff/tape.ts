@@ -15,7 +15,8 @@ export type Replay = readonly (Binding | Var)[];
 export const isTaped = (item: Binding | Var): item is Var => "kind" in item;
 
 /** The bindings that can be seen or read an outer state, and those that share a local reference with one that does. */
-function unrepeatable(bindings: readonly Binding[], local: ReadonlySet<Atom>): Set<Binding> {
+export function unrepeatable(bindings: readonly Binding[]): Set<Binding> {
+  const local = new Set<Atom>(bindings.flatMap(({ results }) => results));
   const found = new Set<Binding>();
   const spoiled = new Set<Var>();
   for (let size = -1; size !== found.size; ) {
@@ -62,7 +63,7 @@ function withoutEffects(binding: Binding, local: ReadonlySet<Atom>, keepsChecks:
 /** With `keepsChecks`, which needs every binding to be repeatable, the replay fails wherever the original would. */
 export function planReplay(bindings: readonly Binding[], wanted: ReadonlySet<Atom>, keepsChecks: boolean): Replay {
   const local = new Set<Atom>(bindings.flatMap(({ results }) => results));
-  const sources = unrepeatable(bindings, local);
+  const sources = unrepeatable(bindings);
   const tainted = taint(bindings, sources);
 
   /** Tapes the sources, and the wanted scalars that `alsoTaped` picks. */
