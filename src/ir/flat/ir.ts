@@ -138,7 +138,7 @@ export type Expr =
   | { readonly kind: "update"; readonly ref: Var; readonly path: Path; readonly op: ReductionOp; readonly value: Atom }
   | { readonly kind: "combine"; readonly refs: readonly Var[]; readonly path: Path; readonly values: readonly Atom[] }
   | { readonly kind: "close"; readonly ref: Var }
-  /** A pure block that reverse mode runs again, in place of keeping its intermediate values. */
+  /** Reverse mode runs it again, `IO` aside, in place of keeping its values. It uses no outer reference. */
   | { readonly kind: "checkpoint"; readonly body: Block }
   | Custom
   /** The callee uses no reference of its caller's. */

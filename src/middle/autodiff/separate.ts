@@ -120,11 +120,10 @@ class Separator {
         );
       }
       case "checkpoint": {
-        const { bindings, results: kept, linear } = this.halves(expr.body, pattern, [], () => false);
-        const body = linear(() => {
-          throw new Error("a checkpoint is pure, and needs no tape");
-        });
-        return both({ ...expr, body: { bindings, results: kept } }, [], { ...expr, body });
+        const { bindings, results: kept, saved, linear } = this.halves(expr.body, pattern, [], () => false);
+        const tapes = saved.map((value) => tapeFor(value, value.type));
+        const body = linear((k) => ({ kind: "alias", value: at(tapes, k) }));
+        return both({ ...expr, body: { bindings, results: [...kept, ...saved] } }, tapes, { ...expr, body });
       }
       case "if": {
         const [yes, no] = [expr.whenTrue, expr.whenFalse].map((arm) =>

@@ -1,7 +1,7 @@
 // Decides how the linear part of a block gets the non-linear values that it needs.
 //
 // Whatever follows from the block's index and from values outside it is computed again, so a parallel loop or
-// a checkpoint keeps nothing. Only what comes from reading an outer state, which will have changed, is taped.
+// a checkpoint keeps nothing. Only what comes from `IO`, or from an outer state, which will have changed, is taped.
 
 import { isTable } from "../../ir/flat/atoms.js";
 import { effectsOf, isRepeatable } from "../../ir/flat/effects.js";
