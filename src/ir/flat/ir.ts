@@ -68,7 +68,7 @@ export type For = {
   readonly reverse: boolean;
   readonly body: Block;
   readonly span?: Span | undefined;
-  /** A derivative's loop makes this one's checks again, so they are no reason to keep it. */
+  /** A derivative's loop is sure to make this one's checks again, so they are no reason to keep it. */
   readonly rechecked?: boolean | undefined;
 } & Tuning;
 

@@ -12,6 +12,7 @@ import type { Span } from "../../support/source.js";
 import { dropDeadCode } from "../optimise/dead-code.js";
 import { analyse, hasTangent, type Module, OFFSET } from "./dependence.js";
 import { forward } from "./forward.js";
+import { type Confirm, emitNonLinear } from "./rechecks.js";
 import { type Separated, separate } from "./separate.js";
 import { transposeSeparated } from "./transpose.js";
 
@@ -58,7 +59,7 @@ export function linearize(
   { b, module, site }: Site,
   f: Lambda,
   point: readonly Atom[],
-): { readonly values: readonly Atom[]; readonly linear: Lambda } {
+): { readonly values: readonly Atom[]; readonly linear: Lambda; readonly confirm: Confirm } {
   const both = forward(module, f, differentiable(point), site);
   const code = separate(
     module,
@@ -67,18 +68,17 @@ export function linearize(
     false,
     site,
   );
-  const { nonLinear, linear, parameters, results } = code;
+  const { linear, parameters, results } = code;
   const count = f.body.results.length;
   const copier = new Copier(b);
-  const values = copier.apply(
-    { parameters: parameters.slice(0, point.length), body: { bindings: nonLinear, results: results.slice(0, count) } },
-    point,
-  );
+  for (const [parameter, value] of zip(parameters.slice(0, point.length), point)) copier.replace(parameter, value);
+  const confirm = emitNonLinear(copier, code);
+  const values = results.slice(0, count).map(copier.atom);
   const map = copier.lambda({
     parameters: parameters.slice(point.length),
     body: { bindings: [...zerosIn(module, code), ...linear], results: results.slice(count) },
   });
-  return { values, linear: dropDeadCode(map) };
+  return { values, linear: dropDeadCode(map), confirm };
 }
 
 /** Takes and gives cotangents only for the results and parameters that can have one. */
@@ -92,7 +92,9 @@ export function transpose({ b, module, site }: Site, f: Lambda, cotangents: read
     site,
   );
   const wanted = code.parameters.filter(({ type }) => hasTangent(type));
-  return transposeSeparated(module, new Copier(b), code, wanted, () =>
+  const copier = new Copier(b);
+  emitNonLinear(copier, code)(b);
+  return transposeSeparated(module, copier, { ...code, nonLinear: [] }, wanted, () =>
     zip(code.results, cotangents).map(([, seed]) => seed),
   );
 }

@@ -41,6 +41,8 @@ const tapeFor = (saved: Atom, type: Type): Var =>
   );
 
 class Separator {
+  readonly rechecked = new Set<Binding>();
+
   constructor(
     private readonly module: Module,
     private readonly isLinear: Marked,
@@ -113,11 +115,9 @@ class Separator {
         } = this.halves(expr.body, pattern, [expr.index], () => false, rechecked);
         const tapes = saved.map((row) => tapeFor(row, tableType([expr.size], row.type)));
         const body = linear((k) => ({ kind: "read", table: at(tapes, k), path: [expr.index] }));
-        return both(
-          { ...expr, rechecked: rechecked || expr.rechecked, body: { bindings, results: [...rows, ...saved] } },
-          tapes,
-          { ...expr, body },
-        );
+        const parts = both({ ...expr, body: { bindings, results: [...rows, ...saved] } }, tapes, { ...expr, body });
+        if (rechecked) this.rechecked.add(at(parts.nonLinear, 0));
+        return parts;
       }
       case "checkpoint": {
         const { bindings, results: kept, saved, linear } = this.halves(expr.body, pattern, [], () => false);
@@ -214,6 +214,8 @@ export type Separated = Parts & {
   readonly parameters: readonly Var[];
   readonly results: readonly Atom[];
   readonly isLinear: Marked;
+  /** The non-linear loops whose checks the linear part makes again, if it runs. */
+  readonly rechecked: ReadonlySet<Binding>;
 };
 
 /** `pattern` says which parameters are linear. `isWhole` asks that every result be linear in them. */
@@ -230,8 +232,10 @@ export function separate(
   const isLinear = analyse(module, DEPENDENT, fn, pattern);
   checkForeignCalls(module, DEPENDENT, fn, isLinear, span);
   checkLinearity(module, fn, isLinear, isWhole, span);
+  const separator = new Separator(module, isLinear);
   return {
-    ...new Separator(module, isLinear).bindings(fn.body.bindings, isEntry),
+    ...separator.bindings(fn.body.bindings, isEntry),
+    rechecked: separator.rechecked,
     parameters: fn.parameters,
     results: fn.body.results,
     isLinear,

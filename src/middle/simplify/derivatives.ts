@@ -77,18 +77,19 @@ function inline(
 
 export function applyLinearMap(context: Context, map: ValueOf<"linearMap">, tangent: Value): Value {
   const { code, residuals, from, to } = map;
+  code.confirm(context.b);
   const tangents = inline(context, code, tangentsOf(pack(context, from.type, tangent)), zip(code.free, residuals));
   return tangentValue(context, to.type, tangents, to.leaves);
 }
 
 function linearizeAt(context: Context, f: Lambda, from: TypedLeaves, type: Value): Value {
-  const { values, linear } = linearize(context, f, from.leaves);
+  const { values, linear, confirm } = linearize(context, f, from.leaves);
   const whole = { kind: "custom", args: [], primal: linear, rule: linear } as const;
   const free = [...freeVars({ results: [], expr: whole })];
   const to = { type, leaves: values };
   return pair(unpack(context, type, values), {
     kind: "linearMap",
-    code: { ...linear, free },
+    code: { ...linear, free, confirm },
     residuals: free,
     from,
     to,
@@ -126,7 +127,9 @@ export function applyDerivative(context: Context, op: core.DerivativePrimitive, 
   for (const type of [from, to]) layoutOf(context, type);
   const code = reifyFunction(context, from, to, f);
   if (op === "transposeLinear") {
-    const cotangents = transpose(context, code, tangentsOf(pack(context, to, operand)));
+    const seeds = tangentsOf(pack(context, to, operand));
+    if (f.kind === "linearMap") f.code.confirm(b);
+    const cotangents = transpose(context, code, seeds);
     return tangentValue(context, from, cotangents, f.kind === "linearMap" ? f.from.leaves : undefined);
   }
   const leaves = pack(context, from, operand);

@@ -1,10 +1,12 @@
 // What the partial evaluator knows of a value: all of its structure, with flat atoms at the leaves.
 // Values are plain data, so that those atoms can be found and replaced when a value leaves a loop or branch.
+
 import type * as core from "../../ir/core/ir.js";
 import { freeVariables } from "../../ir/core/traverse.js";
 import type { Atom, Lambda, Path, Var } from "../../ir/flat/ir.js";
 import type { ReductionOp } from "../../ir/scalar/scalar.js";
 import { assert } from "../../support/assert.js";
+import type { Confirm } from "../autodiff/rechecks.js";
 
 export type Env = {
   readonly values: Map<core.Variable, Value>;
@@ -90,7 +92,7 @@ export type Value =
   /** The linear function of a `linearize`: flat code from tangents to tangents, and what its free variables now are. */
   | {
       readonly kind: "linearMap";
-      readonly code: Lambda & { readonly free: readonly Var[] };
+      readonly code: Lambda & { readonly free: readonly Var[]; readonly confirm: Confirm };
       readonly residuals: readonly Atom[];
       /** The point and the value there, whose tags and indices the tangents share. */
       readonly from: TypedLeaves;
