@@ -29,8 +29,6 @@ export function dropDeadCode<F extends Lambda>(fn: F): F {
     const { expr, results } = binding;
     const { atoms, blocks } = childrenOf(expr);
     let needed = kept.has(binding) || isNeeded(expr, live) || results.some((result) => live.has(result));
-    // A monoid runs only where its references are updated.
-    if (!needed && expr.kind === "openMonoid") return false;
     const writesLive = (): boolean =>
       [...effectsOf(binding).refs].some(([ref, access]) => access !== "read" && live.has(ref));
     if (!needed && expr.kind === "for" && expr.rechecked && !writesLive()) return false;

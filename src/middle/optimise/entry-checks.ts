@@ -8,10 +8,14 @@ import { concernsSize } from "../../support/failure.js";
 
 export function checkSizesFirst(fn: Procedure): Procedure {
   const available = new Set<Atom>(fn.parameters);
-  const candidates = fn.body.bindings.filter((binding) => {
+  // What the program prints before a failure is part of its result.
+  const seen = fn.body.bindings.findIndex((binding) => effectsOf(binding).visible);
+  const candidates = fn.body.bindings.filter((binding, position) => {
     const { expr, results } = binding;
     const isSimple =
-      expr.kind === "check" ? concernsSize(expr.failure) : expr.kind === "prim" && isTotal(effectsOf(binding));
+      expr.kind === "check"
+        ? concernsSize(expr.failure) && (seen < 0 || position < seen)
+        : expr.kind === "prim" && isTotal(effectsOf(binding));
     if (!isSimple || ![...freeVars(binding)].every((used) => available.has(used))) return false;
     for (const result of results) available.add(result);
     return true;
