@@ -85,6 +85,9 @@ export function alwaysInBounds(type: Type, path: Path): boolean {
   });
 }
 
+/** See Note [Absent tables]. */
+export const mayBeAbsent = (atom: Atom): boolean => atom.kind === "var" && atom.mayBeAbsent === true;
+
 /** Which of a binding's results the atom is, or -1. */
 export const positionIn = (results: readonly Atom[], atom: Atom): number => results.indexOf(atom);
 

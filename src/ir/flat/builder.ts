@@ -13,6 +13,7 @@ import {
   integerOf,
   isTable,
   literal,
+  mayBeAbsent,
   pathAtoms,
   rangeOf,
   sameAtom,
@@ -24,6 +25,7 @@ import {
 } from "./atoms.js";
 import type { Atom, Binding, Block, Constant, Expr, For, Path, Slot, Tuning, Type, Var } from "./ir.js";
 import { intersect, type Linear, resultRange } from "./ranges.js";
+import { traitsOf } from "./traits.js";
 
 /** A block under construction. */
 export type Scope = {
@@ -203,14 +205,16 @@ export class Builder {
     return this.emitOne({ kind: "box", table }, scalarType("box"));
   }
 
-  unbox(box: Atom, type: Type, zeroIfEmpty = false): Atom {
+  /** `ifEmpty` says what to make of an empty box, if it may be one. */
+  unbox(box: Atom, type: Type, ifEmpty?: "zeros" | "absent"): Atom {
+    const zeroIfEmpty = ifEmpty === "zeros";
     if (zeroIfEmpty && box.kind === "literal") return this.zeros(type);
     const source = this.definition(box);
     if (source?.kind === "box") return source.table;
     return this.share(
-      this.key(`unbox ${zeroIfEmpty}`, [box, ...type.shape]),
+      this.key(`unbox ${ifEmpty}`, [box, ...type.shape]),
       { kind: "unbox", box, zeroIfEmpty },
-      variable(type),
+      { ...variable(type), mayBeAbsent: ifEmpty === "absent" },
     );
   }
 
@@ -332,7 +336,14 @@ export class Builder {
     const range = vouched ?? resultRange(op, args, type.scalar);
     // A vouched range may hold only under a guard, so it is part of the value's identity.
     const key = this.key(`${op} ${type.scalar} ${vouched?.low} ${vouched?.high}`, args);
-    return this.share(key, { kind: "prim", op, args }, variable(type, hint(), range));
+    const isDoubtful = isTable(type) && args.some((table) => this.isDoubtful(table));
+    return this.share(key, { kind: "prim", op, args }, { ...variable(type, hint(), range), mayBeAbsent: isDoubtful });
+  }
+
+  /** A row needs no mark of its own, since reading it is reading the whole table. */
+  private isDoubtful(table: Atom): boolean {
+    const source = this.definition(table);
+    return mayBeAbsent(table) || (source?.kind === "read" && traitsOf(source).guarded);
   }
 
   private share(key: string, expr: Expr, result: Var): Atom {

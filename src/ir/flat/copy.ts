@@ -3,7 +3,7 @@
 import { at, defined, unreachable, zip } from "../../support/assert.js";
 import type { Failure } from "../../support/failure.js";
 import { asDerived, improveHint, NameSource } from "../../support/hint.js";
-import { integerOf, literal, variable, ZERO } from "./atoms.js";
+import { integerOf, literal, mayBeAbsent, variable, ZERO } from "./atoms.js";
 import type { Builder } from "./builder.js";
 import type { Atom, Binding, Block, Expr, For, If, Lambda, Procedure, Type, Var } from "./ir.js";
 import { mapChildren, mapPath, mapType } from "./traverse.js";
@@ -73,8 +73,10 @@ export class Copier {
       }
       case "box":
         return [b.box(atom(expr.table))];
-      case "unbox":
-        return [b.unbox(atom(expr.box), at(types, 0), expr.zeroIfEmpty)];
+      case "unbox": {
+        const ifEmpty = expr.zeroIfEmpty ? "zeros" : results.some(mayBeAbsent) ? "absent" : undefined;
+        return [b.unbox(atom(expr.box), at(types, 0), ifEmpty)];
+      }
       case "get": {
         // `\u. ...` tells the library's `state` what it is.
         const { hint } = atom(expr.ref) as Var;

@@ -7,6 +7,11 @@
 // Note [Irregular tables]. Rows whose shapes follow from their index (a triangle) lie end to end along one
 // axis, and a `Window` picks one out. A table whose shape is data (a list) travels in a `box`, beside its sizes.
 //
+// Note [Absent tables]. A branch that is not taken leaves an empty box in place of each large table that its closures
+// or constructors hold. The table that such a box gives has a shape but no memory, and says so by `mayBeAbsent`. It may
+// be passed on, but is read or copied only where the program does so. The same goes for a choice between rows that
+// was made ahead of the test of their indices.
+//
 // Note [Tangents of boxes]. A box does not know its shape, so the zero tangent is the empty box, which `unbox` can
 // read as zeros. Boxes of cotangents are summed by `update`, element by element.
 
@@ -28,6 +33,8 @@ export type Var = {
   readonly below?: Atom;
   /** For a loop's index, its first value if that is not 0. */
   readonly from?: Atom | undefined;
+  /** See Note [Absent tables]. */
+  readonly mayBeAbsent?: boolean | undefined;
 };
 
 export type Literal = { readonly kind: "literal"; readonly type: Type; readonly value: ScalarValue };

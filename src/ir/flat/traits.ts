@@ -1,8 +1,8 @@
 // What each node may do. Analyses ask here and keep no lists of their own, so `tsc` makes the author of a new node or
 // operation answer once for all of them. An entry speaks of the node itself; effects.ts adds the blocks inside it.
 import { isMaths, type MathsOp, type ScalarOp } from "../scalar/scalar.js";
-import { alwaysInBounds, integerOf } from "./atoms.js";
-import type { Atom, Expr, Var } from "./ir.js";
+import { alwaysInBounds, integerOf, mayBeAbsent } from "./atoms.js";
+import type { Atom, Block, Expr, Var } from "./ir.js";
 
 /** `fill` is a `put` that happens once per part; `update` commutes and `combine` does not. */
 export type Access = "read" | "write" | "fill" | "update" | "combine";
@@ -28,9 +28,9 @@ export type Traits = {
 
 /**
  * How an operation is linear: in all its operands together, in either factor, in its dividend, or in the two values
- * that it chooses from. It gives zero where those are zero.
+ * that it chooses from. It gives zero where those are zero. An `extreme` is not linear, but is one of its operands.
  */
-export type Linearity = "sum" | "product" | "quotient" | "choice" | "none";
+export type Linearity = "sum" | "product" | "quotient" | "choice" | "extreme" | "none";
 
 /** A `partial` operation is invalid for some values of its last operand: a divisor of zero, or an empty row. */
 type OpTraits = { readonly linearity: Linearity; readonly partial: boolean };
@@ -56,8 +56,8 @@ const OPS: { readonly [Op in Exclude<ScalarOp, MathsOp> | "maths"]: OpTraits } =
   argmax: PARTIAL,
   argmin: PARTIAL,
   mod: total("none"),
-  max: total("none"),
-  min: total("none"),
+  max: total("extreme"),
+  min: total("extreme"),
   abs: total("none"),
   and: total("none"),
   or: total("none"),
@@ -86,6 +86,7 @@ export function givesZero(op: ScalarOp, zeros: readonly boolean[]): boolean {
     product: zeros.includes(true),
     quotient: zeros[0] === true,
     choice: !zeros.slice(1).includes(false),
+    extreme: !zeros.includes(false),
     none: false,
   };
   return answers[linearityOf(op)];
@@ -104,8 +105,13 @@ const passes = (...sources: readonly Atom[]): Traits => ({
   divisible: false,
 });
 
-/** A node that gives what its blocks give. */
-const YIELDS: Traits = { ...passes(), allocates: "planned", divisible: true };
+/** A node that copies out what its blocks give. */
+const yields = (...blocks: readonly Block[]): Traits => ({
+  ...passes(),
+  guarded: blocks.some(({ results }) => results.some(mayBeAbsent)),
+  allocates: "planned",
+  divisible: true,
+});
 
 const NODES: { readonly [Kind in Expr["kind"]]: (expr: Extract<Expr, { kind: Kind }>) => Traits } = {
   alias: ({ value }) => ({ ...passes(value), borrows: "operands" }),
@@ -115,9 +121,13 @@ const NODES: { readonly [Kind in Expr["kind"]]: (expr: Extract<Expr, { kind: Kin
     borrows: "operands",
     keepsZero: linearityOf(op) !== "none",
   }),
-  read: ({ table, path }) => ({ ...passes(table), guarded: !alwaysInBounds(table.type, path), borrows: "operands" }),
-  table: ({ rows }) => ({ ...passes(), sources: rows, allocates: "planned" }),
-  box: ({ table }) => ({ ...passes(table), allocates: "heap", borrows: "operands" }),
+  read: ({ table, path }) => ({
+    ...passes(table),
+    guarded: mayBeAbsent(table) || !alwaysInBounds(table.type, path),
+    borrows: "operands",
+  }),
+  table: ({ rows }) => ({ ...passes(), sources: rows, guarded: rows.some(mayBeAbsent), allocates: "planned" }),
+  box: ({ table }) => ({ ...passes(table), guarded: mayBeAbsent(table), allocates: "heap", borrows: "operands" }),
   append: ({ box, rows }) => ({ ...passes(box, rows), guarded: true, allocates: "heap" }),
   unbox: ({ box, zeroIfEmpty }) => ({
     ...passes(box),
@@ -125,16 +135,21 @@ const NODES: { readonly [Kind in Expr["kind"]]: (expr: Extract<Expr, { kind: Kin
     borrows: "operands",
   }),
 
-  for: () => YIELDS,
-  if: () => YIELDS,
-  checkpoint: () => YIELDS,
-  while: () => ({ ...YIELDS, guarded: true, allocates: "heap" }),
-  custom: ({ args }) => ({ ...YIELDS, sources: args, divisible: false }),
+  for: ({ body }) => yields(body),
+  if: ({ whenTrue, whenFalse }) => yields(whenTrue, whenFalse),
+  checkpoint: ({ body }) => yields(body),
+  while: ({ body }) => ({ ...yields(body), guarded: true, allocates: "heap" }),
+  custom: ({ args, primal }) => ({ ...yields(primal.body), sources: args, divisible: false }),
 
-  open: ({ initial }) => ({ ...(initial ? passes(initial) : passes()), allocates: "planned" }),
+  open: ({ initial }) => ({
+    ...(initial ? passes(initial) : passes()),
+    guarded: initial !== undefined && mayBeAbsent(initial),
+    allocates: "planned",
+  }),
   // A monoid's body runs at each update of its references.
   openMonoid: ({ initial, monoid }) => ({
     ...passes(...initial, ...monoid.unit),
+    guarded: initial.some(mayBeAbsent),
     allocates: "planned",
     borrows: "captured",
   }),
@@ -147,7 +162,7 @@ const NODES: { readonly [Kind in Expr["kind"]]: (expr: Extract<Expr, { kind: Kin
   put: ({ ref, path, value, once }) => ({
     ...passes(value),
     accesses: [[ref, once ? "fill" : "write"]],
-    guarded: !alwaysInBounds(ref.type, path),
+    guarded: mayBeAbsent(value) || !alwaysInBounds(ref.type, path),
   }),
   update: ({ ref, path, value }) => ({
     ...passes(value),

@@ -181,7 +181,7 @@ class Forward {
       case "box":
         return [b.box(tangent(expr.table))];
       case "unbox":
-        return [b.unbox(tangent(expr.box), type(), true)];
+        return [b.unbox(tangent(expr.box), type(), "zeros")];
       case "open":
         return b.emit(expr.initial ? { ...expr, initial: tangent(expr.initial) } : expr, [type()]);
       case "get":

@@ -17,7 +17,9 @@ function primFault({ op, args }: Extract<Expr, { kind: "prim" }>, result: Atom, 
   if (linearity === "quotient" && linear(at(args, 1))) return "this divisor depends on the argument";
   if (isComparison(op)) return "this comparison depends on the argument";
   if (!hasTangent(result.type)) return "this integer depends on the argument";
-  return linearity === "none" ? `\`${op}\` is applied to a value that depends on the argument` : undefined;
+  return linearity === "none" || linearity === "extreme"
+    ? `\`${op}\` is applied to a value that depends on the argument`
+    : undefined;
 }
 
 /** The operands that become part of a linear value as they are, and so must be linear or zero. */

@@ -51,8 +51,11 @@ function distributeReads(fn: Procedure): Procedure {
     const [condition, ...tables] = (expr.kind === "read" && choices.get(expr.table)) || [];
     if (expr.kind !== "read" || condition === undefined) return [binding];
     const b = new Builder();
-    const element = b.prim("select", condition, ...tables.map((table) => b.read(table, expr.path)));
-    return [...b.root.bindings, alias(at(results, 0), element)];
+    // The table that is not chosen may not be there to read.
+    const side = (k: number) => (): Atom[] => [b.read(at(tables, k), expr.path)];
+    const result = at(results, 0);
+    const element = at(b.branch(condition, [result.type], side(0), side(1)), 0);
+    return [...b.root.bindings, alias(result, element)];
   });
   return body === fn.body ? fn : { ...fn, body };
 }

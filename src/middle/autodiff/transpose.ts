@@ -128,7 +128,7 @@ class Transposer {
           if (this.isLinear(row)) sums.add(row, [], b.read(seed, [indexLiteral(k)]));
         return;
       case "box":
-        return this.add(sums, expr.table, b.unbox(seed, copier.type(expr.table.type), true));
+        return this.add(sums, expr.table, b.unbox(seed, copier.type(expr.table.type), "zeros"));
       case "unbox":
         return this.add(sums, expr.box, b.box(seed));
       case "foreign":

@@ -69,8 +69,8 @@ function joinCaptured(context: Context, condition: Atom, yes: Arm, no: Arm): Val
     { scope: no.scope, results: [...standIns(no, yesAtoms), ...noAtoms] },
     [...yesAtoms, ...noAtoms].map((atom) => atom.type),
   );
-  const whenTrue = restore(b, yes.value, yesParts, (_, k) => at(results, k));
-  const whenFalse = restore(b, no.value, noParts, (_, k) => at(results, yesParts.length + k));
+  const whenTrue = restore(b, yes.value, yesParts, (_, k) => at(results, k), { mayBeSkipped: true });
+  const whenFalse = restore(b, no.value, noParts, (_, k) => at(results, yesParts.length + k), { mayBeSkipped: true });
   return merge(context, condition, whenTrue, whenFalse);
 }
 

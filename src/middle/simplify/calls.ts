@@ -2,7 +2,7 @@
 // code) selects a specialisation, and their atoms become its parameters.
 
 import type * as core from "../../ir/core/ir.js";
-import { rangeOf, scalarType, variable } from "../../ir/flat/atoms.js";
+import { mayBeAbsent, rangeOf, scalarType, variable } from "../../ir/flat/atoms.js";
 import { blockEffects, changes } from "../../ir/flat/effects.js";
 import type { Atom, Var } from "../../ir/flat/ir.js";
 import { mapType } from "../../ir/flat/traverse.js";
@@ -32,11 +32,8 @@ function abstract(values: readonly Argument[]): Signature {
   function parameterFor(atom: Atom): Var {
     const type = mapType(atom.type, generalise);
     const isSize = type.scalar === "index" && type.shape.length === 0 && within(rangeOf(atom), SIZE_RANGE);
-    const parameter = variable(
-      type,
-      hint(atom.kind === "literal" ? "" : atom.hint.text),
-      isSize ? SIZE_RANGE : undefined,
-    );
+    const name = hint(atom.kind === "literal" ? "" : atom.hint.text);
+    const parameter = { ...variable(type, name, isSize ? SIZE_RANGE : undefined), mayBeAbsent: mayBeAbsent(atom) };
     args.push(atom);
     parameters.push(parameter);
     known.set(atom, parameter);
@@ -81,7 +78,7 @@ function fingerprint(module: Module, global: core.Global, { parameters, values }
     }
     return text;
   }
-  return describe([identify(global), parameters.map(({ type, range }) => [type, range]), values]);
+  return describe([identify(global), parameters.map((item) => [item.type, item.range, item.mayBeAbsent]), values]);
 }
 
 function resultTypeOf(context: Context, global: core.Global, args: readonly Value[]): Value {

@@ -1,6 +1,7 @@
 // Carries a value that is not data, such as a closure, out of the scope that built it. The scope yields the
 // variables that the value mentions, and they are put back afterwards, so no work is repeated. A table whose
 // shape is itself local goes in a box, with its sizes beside it.
+import { mayBeAbsent } from "../../ir/flat/atoms.js";
 import type { Builder, Scope } from "../../ir/flat/builder.js";
 import type { Atom, Type, Var } from "../../ir/flat/ir.js";
 import { addMentions } from "../../ir/flat/traverse.js";
@@ -17,25 +18,31 @@ export function capture(b: Builder, scope: Scope, value: Value, mustBox: (type: 
   const tables = local.filter(({ type }) => type.shape.length > 0);
   const carry = (variable: Var): Captured => {
     const { shape } = variable.type;
-    const boxed = mustBox(variable.type) || shape.some((size) => b.isLocal(size, scope));
+    const boxed = mustBox(variable.type) || mayBeAbsent(variable) || shape.some((size) => b.isLocal(size, scope));
     return boxed ? { variable, carrier: b.box(variable), shape } : { variable, carrier: variable };
   };
   return [...scalars.map((variable) => ({ variable, carrier: variable })), ...b.within(scope, () => tables.map(carry))];
 }
 
-/** `fetch` gives the atom that a carrier became on the way out. */
+/** `fetch` gives the atom that a carrier became on the way out. `mayBeSkipped` says that the scope may not have run. */
 export function restore(
   b: Builder,
   value: Value,
   captured: readonly Captured[],
   fetch: (part: Captured, position: number) => Atom,
-  known: Iterable<readonly [Atom, Atom]> = [],
+  {
+    known = [],
+    mayBeSkipped = false,
+  }: { readonly known?: Iterable<readonly [Atom, Atom]>; readonly mayBeSkipped?: boolean } = {},
 ): Value {
   const replacements = new Map(known);
   const replace = (atom: Atom): Atom => replacements.get(atom) ?? atom;
   captured.forEach((part, position) => {
     const carried = fetch(part, position);
-    const atom = part.shape ? b.unbox(carried, { ...part.variable.type, shape: part.shape.map(replace) }) : carried;
+    const ifEmpty = mayBeSkipped || mayBeAbsent(part.variable) ? "absent" : undefined;
+    const atom = part.shape
+      ? b.unbox(carried, { ...part.variable.type, shape: part.shape.map(replace) }, ifEmpty)
+      : carried;
     if (atom.kind === "var") improveHint(atom.hint, part.variable.hint);
     replacements.set(part.variable, atom);
   });

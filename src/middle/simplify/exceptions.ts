@@ -114,6 +114,6 @@ export function catchException(context: Context, type: Value, action: () => Valu
   const atoms = withoutThrows(context, { bindings: scope.bindings, results }, types);
   const payload = leaves
     ? unpack(context, type, atoms.slice(0, -1))
-    : parts && restore(b, value, parts, (_, position) => at(atoms, position));
+    : parts && restore(b, value, parts, (_, position) => at(atoms, position), { mayBeSkipped: true });
   return payload ? { kind: "data", tag: at(atoms, types.length), payloads: [[], [payload]] } : construct(2, 0, []);
 }

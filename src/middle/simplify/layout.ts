@@ -1,8 +1,9 @@
 // Converts between a value of a data type and its leaves: the flat atoms of its structure of arrays.
 // A sum is its tag followed by the fields of every constructor, with zeros for those not in use.
 
-import { literal, scalarType, tableType } from "../../ir/flat/atoms.js";
+import { integerOf, literal, mayBeAbsent, scalarType, tableType } from "../../ir/flat/atoms.js";
 import type { Atom, Type } from "../../ir/flat/ir.js";
+import { givesZero } from "../../ir/flat/traits.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { type Context, orDiverges } from "./context.js";
 import { hasTag } from "./data.js";
@@ -75,11 +76,13 @@ export function pack(context: Context, type: Value, value: Value): readonly Atom
   }
 }
 
-/** Whether packing it runs none of the program's code. */
+/** Whether packing it runs none of the program's code, and copies no table that may be absent. */
 function isPlain(value: Value): boolean {
   if (value.kind === "pair") return isPlain(value.left) && isPlain(value.right);
   if (value.kind === "data") return value.payloads.every((fields) => (fields ?? []).every(isPlain));
-  return value.kind === "scalar" || value.kind === "unit" || value.kind === "packed";
+  return (
+    value.kind === "scalar" || value.kind === "unit" || (value.kind === "packed" && !value.leaves.some(mayBeAbsent))
+  );
 }
 
 function packData(context: Context, type: ValueOf<"dataType">, data: Data): Atom[] {
@@ -126,15 +129,31 @@ export function unpack(context: Context, type: Value, leaves: readonly Atom[]): 
   }
 }
 
+/** Whether the size is zero when all these fields are. */
+function vanishesWith(context: Context, fields: ReadonlySet<Atom>, size: Atom, depth = 4): boolean {
+  if (size.kind === "literal") return integerOf(size) === 0n;
+  if (fields.has(size)) return true;
+  const expr = context.b.definition(size);
+  if (expr?.kind !== "prim" || depth === 0) return false;
+  return givesZero(
+    expr.op,
+    expr.args.map((arg) => vanishesWith(context, fields, arg, depth - 1)),
+  );
+}
+
 function unpackData(context: Context, type: ValueOf<"dataType">, remaining: Atom[]): Data {
   const { constructors } = type.definition;
+  const fields = new Set(remaining);
   const tag = constructors.length > 1 ? defined(remaining.shift(), "tag") : literal("bool", 0);
   const payloads = constructors.map((_, k) =>
     mapFields(context, type, k, (field) => {
       const leaves = remaining.splice(0, leafCount(context, field.type));
       if (!field.existential) return unpack(context, field.type, leaves);
+      // Fields that are not in use are zeros, and their boxes empty. That suits a table that then has no elements.
+      const ifEmpty = ({ shape }: Type): "absent" | undefined =>
+        shape.some((size) => vanishesWith(context, fields, size)) ? undefined : "absent";
       const unboxed = zip(leaves, leafTypes(context, field.type)).map(([leaf, leafType]) =>
-        leafType.shape.length > 0 ? context.b.unbox(leaf, leafType) : leaf,
+        leafType.shape.length > 0 ? context.b.unbox(leaf, leafType, ifEmpty(leafType)) : leaf,
       );
       return unpack(context, field.type, unboxed);
     }),

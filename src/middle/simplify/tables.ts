@@ -33,7 +33,9 @@ export function indexTable(context: Context, table: Value, index: Value): Value 
     case "template": {
       if (table.row === undefined) context.fail("case", "the table has no elements");
       const ordinal = ordinalOf(context, table.set, index);
-      return restore(b, table.row, table.captured, (part) => b.read(part.carrier, [ordinal]), [[table.index, ordinal]]);
+      return restore(b, table.row, table.captured, (part) => b.read(part.carrier, [ordinal]), {
+        known: [[table.index, ordinal]],
+      });
     }
     default: {
       const { type, leaves } = expect(table, "packed");
