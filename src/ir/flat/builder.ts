@@ -23,9 +23,11 @@ import {
   typeAt,
   variable,
 } from "./atoms.js";
+import { isFree } from "./effects.js";
 import type { Atom, Binding, Block, Constant, Expr, For, Path, Slot, Tuning, Type, Var } from "./ir.js";
 import { intersect, type Linear, resultRange } from "./ranges.js";
 import { traitsOf } from "./traits.js";
+import { freeVars } from "./traverse.js";
 
 /** A block under construction. */
 export type Scope = {
@@ -102,11 +104,44 @@ export class Builder {
     }
   }
 
-  /** Builds in the outermost scope that has these atoms. Sizes need this, since outer types mention them. */
-  outermost<T>(atoms: readonly Atom[], build: () => T): T {
+  /** Builds in the outermost scope that has these atoms. The caller vouches that the code is right to run there. */
+  beside<T>(atoms: readonly Atom[], build: () => T): T {
     const homes = atoms.map((atom) => this.homes.get(atom) ?? this.root);
     const scope = homes.reduce((deepest, home) => (home.depth > deepest.depth ? home : deepest), this.root);
     return this.within(scope, build);
+  }
+
+  /**
+   * Builds code that needs only these atoms. What is free to run early goes beside them, so that equal sizes are one
+   * variable in inner and outer types. The rest, such as checks, stays here.
+   */
+  outermost<T>(atoms: readonly Atom[], build: () => T): T {
+    const home = this.beside(atoms, () => this.current);
+    if (home === this.current) return build();
+    const draft = this.within(home, () => this.open());
+    try {
+      return this.within(draft, build);
+    } finally {
+      this.distribute(draft, home);
+    }
+  }
+
+  private distribute(draft: Scope, home: Scope): void {
+    const staying = new Set<Atom>();
+    for (const binding of draft.bindings) {
+      const { expr, results } = binding;
+      const moves = isFree(binding) && ![...freeVars(binding)].some((used) => staying.has(used));
+      if (expr.kind === "check" && this.truthOf(expr.condition)) continue;
+      this.within(moves ? home : this.current, () => this.place(binding));
+      if (expr.kind === "check") this.assume(expr.condition);
+      if (!moves) for (const result of results) staying.add(result);
+    }
+    for (const [key, atom] of draft.computed) (staying.has(atom) ? this.current : home).computed.set(key, atom);
+  }
+
+  /** Whether code in the current scope can use what that one defines. */
+  sees(outer: Scope, scope: Scope = this.current): boolean {
+    return scope === outer || (scope.parent !== undefined && this.sees(outer, scope.parent));
   }
 
   isLocal(atom: Atom, scope: Scope): boolean {

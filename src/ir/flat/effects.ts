@@ -64,5 +64,11 @@ export function isParallel(effects: Effects): boolean {
 /** Whether it can run anywhere its operands are in scope, references aside. */
 export const isTotal = (effects: Effects): boolean => !effects.fails && !effects.visible && !effects.guarded;
 
+/** Whether it is total and costs next to nothing: it has no loop, and takes no memory. */
+export function isFree(binding: Binding): boolean {
+  const effects = effectsOf(binding);
+  return isTotal(effects) && effects.refs.size === 0 && traitsOf(binding.expr).allocates === "nothing";
+}
+
 /** Whether running it once more, on references of its own, gives the same results and is not noticed. */
 export const isRepeatable = (effects: Effects): boolean => !effects.visible;

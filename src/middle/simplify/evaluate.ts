@@ -220,7 +220,7 @@ export function evaluateGlobal(context: Context, global: core.Global): Value {
     if (atomsOf(value).some((atom) => atom.kind === "var")) context.computedGlobals.add(global);
     return value;
   };
-  const value = context.b.outermost([], stored ? () => stored(context) : compute);
+  const value = context.b.beside([], stored ? () => stored(context) : compute);
   context.globals.set(global, value);
   return value;
 }

@@ -100,13 +100,15 @@ function visibleSize(context: Context, set: Value): Atom {
   // Checking the whole set once spares a check for each of its ranges.
   if (set.kind === "indexRange") visibleSize(context, set.parent);
   else {
-    b.outermost([size], () => {
+    const check = (): void =>
       context.check(
         b.prim("le", size, indexLiteral(INT_MAX)),
         "narrowing",
         "the size of the index set does not fit an Int",
       );
-    });
+    // For a size that comes from C, this is a condition of the exported function, which it tests on entry.
+    if (set.kind === "sizedSet") b.beside([size], check);
+    else b.outermost([size], check);
   }
   return size;
 }

@@ -1,6 +1,6 @@
 // The layout of dependent tables: each leaf has one axis, on which the rows lie end to end.
-import { indexLiteral, ONE, scalarType, tableType, ZERO } from "../../ir/flat/atoms.js";
-import type { Builder } from "../../ir/flat/builder.js";
+import { indexLiteral, mayBeAbsent, ONE, scalarType, tableType, ZERO } from "../../ir/flat/atoms.js";
+import type { Builder, Scope } from "../../ir/flat/builder.js";
 import type { Atom, Path, Type } from "../../ir/flat/ir.js";
 import { addScaled, type Linear, linearForm } from "../../ir/flat/ranges.js";
 import { at, defined, zip } from "../../support/assert.js";
@@ -17,14 +17,20 @@ type Dependent = ValueOf<"dependentType">;
 /** Where the row with that ordinal starts; one past the last row, that is the total. */
 type Starts = (ordinal: Atom) => Atom;
 
-const cache = new WeakMap<Builder, WeakMap<Dependent, readonly Starts[]>>();
+/** The starts may need code that can fail, which is of use only inside the scope that asked for it. */
+const cache = new WeakMap<Dependent, { readonly scope: Scope; readonly starts: readonly Starts[] }>();
 
-function startsOf(context: Context, type: Dependent): readonly Starts[] {
+function startsOf(context: Context, type: Dependent, table: readonly Atom[] = []): readonly Starts[] {
   const { b } = context;
-  const known = cache.get(b) ?? new WeakMap<Dependent, readonly Starts[]>();
-  const starts = known.get(type) ?? b.outermost(atomsOf(type), () => findStarts(context, type));
-  cache.set(b, known.set(type, starts));
-  return starts;
+  const known = cache.get(type);
+  if (known && b.sees(known.scope)) return known.starts;
+  const find = (): Starts[] => {
+    const starts = b.outermost(atomsOf(type), () => findStarts(context, type));
+    cache.set(type, { scope: b.scope, starts });
+    return starts;
+  };
+  // Wherever a table of this type exists, its starts do too.
+  return table.length > 0 && !table.some(mayBeAbsent) ? b.beside([...atomsOf(type), ...table], find) : find();
 }
 
 function rowTypes(context: Context, type: Dependent, ordinal: Atom): Type[] {
@@ -110,9 +116,9 @@ function named(offset: Atom): Atom {
   return offset;
 }
 
-/** Where each leaf of that row lies. */
-export function raggedPaths(context: Context, type: Dependent, ordinal: Atom): Path[] {
-  return zip(rowTypes(context, type, ordinal), startsOf(context, type)).map(([{ shape }, start]) =>
+/** Where each leaf of that row lies. `table` are the leaves, if it is a value. */
+export function raggedPaths(context: Context, type: Dependent, ordinal: Atom, table?: readonly Atom[]): Path[] {
+  return zip(rowTypes(context, type, ordinal), startsOf(context, type, table)).map(([{ shape }, start]) =>
     shape.length === 0 ? [ordinal] : [{ kind: "window", offset: named(start(ordinal)), shape }],
   );
 }

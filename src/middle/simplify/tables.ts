@@ -17,8 +17,8 @@ import { type Env, expect, type Value, type ValueOf } from "./value.js";
 type Row = (index: Value) => Value;
 
 /** Where each of a table's leaves keeps the row at that index. */
-export function rowPaths(context: Context, type: Value, index: Value, leaves: number): Path[] {
-  if (type.kind === "dependentType") return raggedPaths(context, type, ordinalOf(context, type.set, index));
+export function rowPaths(context: Context, type: Value, index: Value, leaves: number, table?: readonly Atom[]): Path[] {
+  if (type.kind === "dependentType") return raggedPaths(context, type, ordinalOf(context, type.set, index), table);
   const path = coordinatesOf(context, indexSetOf(type), index);
   return Array.from({ length: leaves }, () => path);
 }
@@ -39,7 +39,9 @@ export function indexTable(context: Context, table: Value, index: Value): Value 
     }
     default: {
       const { type, leaves } = expect(table, "packed");
-      const row = zip(leaves, rowPaths(context, type, index, leaves.length)).map(([leaf, path]) => b.read(leaf, path));
+      const row = zip(leaves, rowPaths(context, type, index, leaves.length, leaves)).map(([leaf, path]) =>
+        b.read(leaf, path),
+      );
       return unpack(context, resultType(context, type, index), row);
     }
   }
