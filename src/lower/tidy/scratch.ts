@@ -1,12 +1,31 @@
 // Moves allocations out of loops and next to each other, and releases up to the last use.
 
-import { sameExpr } from "../../ir/imp/build.js";
-import type { Expr, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
+import { index, integerOf, prim, sameExpr, select } from "../../ir/imp/build.js";
+import type { Expr, For, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
 import { declaredBy, invariantIn, isExit, mapBodies, mentionsIn } from "../../ir/imp/traverse.js";
 import { aliasGroups, mayPoint } from "./aliases.js";
 
 /** How many earlier statements are looked at. */
 const REACH = 16;
+
+/** So many elements may be allocated in vain. */
+const HARMLESS_COUNT = 1n << 20n;
+
+const factorsOf = (count: Expr): Expr[] =>
+  count.kind === "prim" && count.op === "product" ? count.args.flatMap(factorsOf) : [count];
+
+/** A loop with no iterations needs no scratch, however large that would be. */
+function countAhead({ start, end }: For, count: Expr): Expr {
+  const startsAtZero = integerOf(start) === 0n;
+  const runs = startsAtZero ? prim("gt", end, start) : prim("lt", start, end);
+  const [known, constant] = [integerOf(runs), integerOf(count)];
+  if (known === 1n || (constant !== undefined && constant <= HARMLESS_COUNT)) return count;
+  const [earlier, size, none] = count.kind === "prim" && count.op === "select" ? count.args : [];
+  const [condition, needed] =
+    earlier && size && none && integerOf(none) === 0n ? [prim("and", runs, earlier), size] : [runs, count];
+  const vanishes = startsAtZero && factorsOf(needed).some((factor) => sameExpr(factor, end));
+  return vanishes || (earlier && sameExpr(earlier, runs)) ? count : select(condition, needed, index(0));
+}
 
 /**
  * Iterations on one thread can share scratch of a fixed size. A branch keeps its own, which it may never need. So does
@@ -34,7 +53,12 @@ function hoistAll(statements: readonly Statement[], shared: number, outer: reado
     const variables = new Set(moved.map(declaredBy));
     const releases = statement.body.filter((inner) => inner.kind === "release" && variables.has(inner.variable));
     const body = statement.body.filter((inner) => !moved.includes(inner) && !releases.includes(inner));
-    return [...moved, { ...statement, body }, ...releases];
+    const early = moved.map((inner) =>
+      inner.kind === "allocate" && statement.kind === "for" && !existing.some((count) => sameExpr(count, inner.count))
+        ? { ...inner, count: countAhead(statement, inner.count) }
+        : inner,
+    );
+    return [...early, { ...statement, body }, ...releases];
   });
 }
 

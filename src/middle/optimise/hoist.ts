@@ -1,13 +1,19 @@
 // Loop-invariant motion. Cheap scalar code is left to the C compiler, and stays where the source has it.
 // What moves is costly work, and sizes, so that the scratch that they measure can leave the loop too.
-import { isIndirect, ZERO } from "../../ir/flat/atoms.js";
+// A loop may have no iterations, so what could fail or be large runs under a test that it has some.
+
+import { isIndirect, isSmall, isTable, scalarType, ZERO } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
 import { Copier } from "../../ir/flat/copy.js";
 import { effectsOf, isTotal } from "../../ir/flat/effects.js";
-import type { Atom, Binding, Block, Procedure, Var } from "../../ir/flat/ir.js";
+import type { Atom, Binding, Block, Expr, Procedure, Var } from "../../ir/flat/ir.js";
 import { alias, allBindings, freeVars, rewriteBindings } from "../../ir/flat/traverse.js";
 import { isCostly } from "../../ir/scalar/scalar.js";
 import { zip } from "../../support/assert.js";
+import { affordableBefore } from "./early-cost.js";
+
+/** What may leave a loop: code that is total and `cheap` if run in vain, any `total` code, or `checks` as well. */
+type Reach = "cheap" | "total" | "checks";
 
 function isWorthMoving(binding: Binding): boolean {
   // C compilers do not move the branch of a `mod` out of a loop, which then does not vectorise.
@@ -19,7 +25,12 @@ function isWorthMoving(binding: Binding): boolean {
 }
 
 /** A reference of the body moves with all its uses or not at all; one from outside pins them. */
-function invariantBindings(body: Block, bound: readonly Var[], guarded: boolean): Set<Binding> {
+function invariantBindings(
+  body: Block,
+  bound: readonly Var[],
+  guarded: boolean,
+  isAllowed: (binding: Binding) => boolean,
+): Set<Binding> {
   const local = new Set(body.bindings.flatMap((binding) => binding.results));
   const varying = new Set(bound);
   const invariant = new Set(body.bindings);
@@ -31,7 +42,8 @@ function invariantBindings(body: Block, bound: readonly Var[], guarded: boolean)
       const refs = [...effects.refs.keys()];
       const varies = [...freeVars(binding), ...binding.results].some((used) => varying.has(used));
       const mayMove = isTotal(effects) || (guarded && !checksVary && !effects.visible);
-      if (invariant.has(binding) && !varies && mayMove && refs.every((ref) => local.has(ref))) continue;
+      if (invariant.has(binding) && !varies && mayMove && refs.every((ref) => local.has(ref)) && isAllowed(binding))
+        continue;
       checksVary ||= effects.fails || effects.visible;
       invariant.delete(binding);
       for (const changed of [...binding.results, ...refs]) varying.add(changed);
@@ -41,8 +53,7 @@ function invariantBindings(body: Block, bound: readonly Var[], guarded: boolean)
 }
 
 /** With `guarded`, the code will run only if the body does, and takes its checks along. */
-function chooseHoisted(body: Block, bound: readonly Var[], guarded: boolean): Set<Binding> {
-  const invariant = invariantBindings(body, bound, guarded);
+function chooseHoisted(body: Block, invariant: ReadonlySet<Binding>, guarded: boolean): Set<Binding> {
   const needed = new Set<unknown>(
     allBindings(guarded ? [] : body.bindings).flatMap(({ expr, results }) => [
       ...(expr.kind === "for" ? [expr.size] : []),
@@ -63,44 +74,64 @@ function chooseHoisted(body: Block, bound: readonly Var[], guarded: boolean): Se
   return chosen;
 }
 
-/** The hoisted code under `if size > 0`, if the rest of the body needs only scalars from it. */
-function underGuard(size: Atom, hoisted: readonly Binding[], rest: Block): Binding[] | undefined {
-  const used = new Set<Atom>([...rest.results, ...rest.bindings.flatMap((binding) => [...freeVars(binding)])]);
-  const outputs = hoisted.flatMap(({ results }) => results.filter((result) => used.has(result)));
-  // Only a loop or a call is worth a branch with results.
-  const isLarge = allBindings(hoisted).some(({ expr }) => expr.kind === "for" || expr.kind === "call");
-  if (outputs.some(({ type }) => isIndirect(type) || !isLarge)) return undefined;
+/** The hoisted code under `if size > 0`. A large table comes out in a box, so that the other side need build nothing. */
+function underGuard(size: Atom, hoisted: readonly Binding[], outputs: readonly Var[]): Binding[] {
   const b = new Builder();
-  const types = outputs.map(({ type }) => type);
-  const compute = (): Atom[] => new Copier(b).inline({ bindings: hoisted, results: outputs });
+  const isBoxed = ({ type }: Var): boolean => isTable(type) && !isSmall(type);
+  const types = outputs.map((output) => (isBoxed(output) ? scalarType("box") : output.type));
+  const compute = (): Atom[] =>
+    zip(outputs, new Copier(b).inline({ bindings: hoisted, results: outputs })).map(([output, value]) =>
+      isBoxed(output) ? b.box(value) : value,
+    );
   const values = b.branch(b.prim("gt", size, ZERO), types, compute, () => types.map((type) => b.zeros(type)));
-  return [...b.root.bindings, ...zip(outputs, values).map(([output, value]) => alias(output, value))];
+  // One at a time, since a table's sizes may be earlier outputs.
+  for (const [output, value] of zip(outputs, values))
+    b.place(alias(output, isBoxed(output) ? b.unbox(value, output.type, "absent") : value));
+  return b.root.bindings;
 }
 
-function hoistFrom(binding: Binding, guarded: boolean): Binding[] | undefined {
+function outputsOf(hoisted: readonly Binding[], rest: Block): Var[] {
+  const used = freeVars({ results: [], expr: { kind: "checkpoint", body: rest } });
+  return hoisted.flatMap(({ results }) => results.filter((result) => used.has(result)));
+}
+
+const contains = (bindings: readonly Binding[], ...kinds: readonly Expr["kind"][]): boolean =>
+  allBindings(bindings).some(({ expr }) => kinds.includes(expr.kind));
+
+function hoistFrom(binding: Binding, reach: Reach): Binding[] | undefined {
   const { expr } = binding;
   if (expr.kind !== "for" && expr.kind !== "while") return undefined;
-  const chosen = chooseHoisted(expr.body, expr.kind === "for" ? [expr.index] : [], guarded);
+  // The body of a `while` runs at least once.
+  const [bound, isAffordable] =
+    expr.kind === "for" ? [[expr.index], affordableBefore(binding, expr)] : [[], () => true];
+  const cheap = (): Set<Binding> => invariantBindings(expr.body, bound, false, isAffordable);
+  const invariant = reach === "cheap" ? cheap() : invariantBindings(expr.body, bound, reach === "checks", () => true);
+  const chosen = chooseHoisted(expr.body, invariant, reach === "checks");
   const hoisted = expr.body.bindings.filter((inner) => chosen.has(inner));
-  const isWorthGuard = ({ expr }: Binding): boolean =>
-    expr.kind === "for" || expr.kind === "call" || expr.kind === "check";
-  if (hoisted.length === 0 || (guarded && !allBindings(hoisted).some(isWorthGuard))) return undefined;
+  if (hoisted.length === 0 || (reach === "checks" && !contains(hoisted, "for", "call", "check"))) return undefined;
   const body = { ...expr.body, bindings: expr.body.bindings.filter((inner) => !chosen.has(inner)) };
-  if (guarded && expr.kind === "for" && expr.start) {
+  const loop = { ...binding, expr: { ...expr, body } };
+  if (reach === "cheap" || expr.kind === "while") return [...hoisted, loop];
+  if (expr.start) {
     const b = new Builder();
-    const run = (): Atom[] =>
-      new Copier(b).inline({ bindings: [...hoisted, { ...binding, expr: { ...expr, body } }], results: [] });
+    const run = (): Atom[] => new Copier(b).inline({ bindings: [...hoisted, loop], results: [] });
     b.branch(b.prim("lt", expr.start, expr.size), [], run, () => []);
     return b.root.bindings;
   }
-  const before = guarded && expr.kind === "for" ? underGuard(expr.size, hoisted, body) : hoisted;
-  return before && [...before, { ...binding, expr: { ...expr, body } }];
+  const free = reach === "total" ? cheap() : new Set<Binding>();
+  const guarded = hoisted.filter((inner) => !free.has(inner));
+  const outputs = outputsOf(guarded, body);
+  // Only a loop or a call is worth a branch with results, and a row whose index is checked is not worth a copy.
+  if (reach === "checks" && outputs.some(({ type }) => isIndirect(type) || !contains(hoisted, "for", "call")))
+    return undefined;
+  return [...hoisted.filter((inner) => free.has(inner)), ...underGuard(expr.size, guarded, outputs), loop];
 }
 
 export function hoistInvariants(fn: Procedure): Procedure {
   const body = rewriteBindings(
     fn.body,
-    (binding) => hoistFrom(binding, false) ?? hoistFrom(binding, true) ?? [binding],
+    (binding) =>
+      hoistFrom(binding, "cheap") ?? hoistFrom(binding, "total") ?? hoistFrom(binding, "checks") ?? [binding],
   );
   return body === fn.body ? fn : { ...fn, body };
 }
@@ -108,11 +139,11 @@ export function hoistInvariants(fn: Procedure): Procedure {
 /** With its boundary tests gone, an interior's other checks may no longer wait behind one that varies. */
 export function hoistFromInteriors(fn: Procedure): Procedure {
   const hoist = (binding: Binding): Binding[] =>
-    (binding.expr.kind === "for" && binding.expr.start && hoistFrom(binding, true)) || [binding];
+    (binding.expr.kind === "for" && binding.expr.start && hoistFrom(binding, "checks")) || [binding];
   return { ...fn, body: rewriteBindings(fn.body, hoist) };
 }
 
 /** Moves only what needs no guard, and so leaves the loops as the passes for vectors made them. */
 export function hoistUnguarded(fn: Procedure): Procedure {
-  return { ...fn, body: rewriteBindings(fn.body, (binding) => hoistFrom(binding, false) ?? [binding]) };
+  return { ...fn, body: rewriteBindings(fn.body, (binding) => hoistFrom(binding, "cheap") ?? [binding]) };
 }
