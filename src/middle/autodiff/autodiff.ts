@@ -10,6 +10,7 @@ import { isFloat } from "../../ir/scalar/scalar.js";
 import { zip } from "../../support/assert.js";
 import type { Span } from "../../support/source.js";
 import { dropDeadCode } from "../optimise/dead-code.js";
+import { hasNoZeros } from "./density.js";
 import { analyse, hasTangent, type Module, OFFSET } from "./dependence.js";
 import { forward } from "./forward.js";
 import { type Confirm, emitNonLinear } from "./rechecks.js";
@@ -94,7 +95,5 @@ export function transpose({ b, module, site }: Site, f: Lambda, cotangents: read
   const wanted = code.parameters.filter(({ type }) => hasTangent(type));
   const copier = new Copier(b);
   emitNonLinear(copier, code)(b);
-  return transposeSeparated(module, copier, { ...code, nonLinear: [] }, wanted, () =>
-    zip(code.results, cotangents).map(([, seed]) => seed),
-  );
+  return transposeSeparated(module, copier, { ...code, nonLinear: [] }, wanted, cotangents, cotangents.map(hasNoZeros));
 }

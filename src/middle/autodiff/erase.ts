@@ -12,10 +12,12 @@ class Eraser extends Copier {
     if (expr.kind === "checkpoint") return this.inline(expr.body);
     if (expr.kind === "custom") return this.apply(expr.primal, expr.args.map(this.atom));
     if (expr.kind !== "prim" || (expr.op !== "scale" && expr.op !== "unscale")) return super.binding(binding);
-    const args = expr.args.map(this.atom);
-    const zero = literal(at(args, 0).type.scalar, 0);
-    const isZero = b.prim("eq", at(args, 0), zero);
-    return [b.prim("select", isZero, zero, b.prim(expr.op === "scale" ? "mul" : "div", ...args))];
+    const [tangent, coefficient] = [this.atom(at(expr.args, 0)), this.atom(at(expr.args, 1))];
+    const { scalar } = tangent.type;
+    const [op, harmless] = expr.op === "scale" ? (["mul", 0] as const) : (["div", 1] as const);
+    // Choosing the coefficient, and not the result, leaves a product that can still be fused with a sum.
+    const isZero = b.prim("eq", tangent, literal(scalar, 0));
+    return [b.prim(op, tangent, b.prim("select", isZero, literal(scalar, harmless), coefficient))];
   }
 }
 

@@ -3,21 +3,19 @@
 
 import { alwaysInBounds, isSmall, isTable } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
-import { Copier, copyWith } from "../../ir/flat/copy.js";
+import { Copier } from "../../ir/flat/copy.js";
 import { effectsOf, isRepeatable } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Lambda, Procedure } from "../../ir/flat/ir.js";
 import { alias, allBindings, mapBlocks, rewriteBindings, withBindings } from "../../ir/flat/traverse.js";
 import { FLAT } from "../../ir/flat/verify.js";
-import { isFloat } from "../../ir/scalar/scalar.js";
 import { at, zip } from "../../support/assert.js";
 import { type Pipeline, runPasses } from "../../support/passes.js";
 import type { Span } from "../../support/source.js";
 import { dropDeadCode } from "../optimise/dead-code.js";
 import { forwardReads } from "../optimise/forward-state.js";
 import { FUSION } from "../optimise/fusion-passes.js";
-import { Rebuilder } from "../optimise/rebuild.js";
+import { rebuild } from "../optimise/rebuild.js";
 import { ACTIVE, analyse, definitionOf, type Marked, type Module, type Property, touches } from "./dependence.js";
-import { guardArithmetic } from "./guard.js";
 import { expandMonoids } from "./monoids.js";
 
 /** Reads a state element by element, unless some loop always goes over all of it anyway. */
@@ -90,22 +88,14 @@ function inlineLinear(module: Module, block: Block, linear: Marked, inLoop: bool
   return withBindings(block, block.bindings.flatMap(inline));
 }
 
-/** The derivative of an operation done in vain may be infinite, and zero times that is NaN. */
-class BranchKeeper extends Rebuilder {
-  protected override maySpeculate(binding: Binding): boolean {
-    const isArithmetic = binding.expr.kind === "prim" && binding.results.some(({ type }) => isFloat(type.scalar));
-    return !isArithmetic && super.maySpeculate(binding);
-  }
-}
-
-const CLEAN_UP = [(fn: Procedure): Procedure => copyWith(fn, new BranchKeeper(new Builder())), dropDeadCode];
+const CLEAN_UP = [rebuild, dropDeadCode];
 
 const PREPARATION: Pipeline<Procedure> = [
   dropDeadCode,
   ...CLEAN_UP,
   ...CLEAN_UP,
   ...CLEAN_UP,
-  { repeat: [narrowGets, distributeReads, guardArithmetic, ...FUSION], afterChange: CLEAN_UP },
+  { repeat: [narrowGets, distributeReads, ...FUSION], afterChange: CLEAN_UP },
 ];
 
 /** `pattern` says which parameters have the property: activity for forward mode, dependence for transposition. */

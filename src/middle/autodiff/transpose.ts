@@ -5,33 +5,41 @@ import { indexLiteral, isTable, literal, scalarType, typeAt, variable } from "..
 import { Builder } from "../../ir/flat/builder.js";
 import { Copier } from "../../ir/flat/copy.js";
 import { blockEffects, isParallel } from "../../ir/flat/effects.js";
-import type { Atom, Binding, Block, Expr, Lambda, Var } from "../../ir/flat/ir.js";
+import type { Atom, Binding, Block, Expr, Lambda, Procedure, Var } from "../../ir/flat/ir.js";
 import { snapshotsOf } from "../../ir/flat/liveness.js";
 import { allBindings, freeVars, mapPath } from "../../ir/flat/traverse.js";
 import { SIZE_RANGE } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { CompileError } from "../../support/diagnostic.js";
 import { hint, improveHint } from "../../support/hint.js";
-import type { Span } from "../../support/source.js";
 import { asBranch } from "../optimise/sink-puts.js";
 import { deriveCallee, nameAfter } from "./callees.js";
 import { Cotangents } from "./cotangents.js";
+import { findDense } from "./density.js";
 import { type Marked, type Module, touches } from "./dependence.js";
 import { type Separated, separate } from "./separate.js";
 
 type Seeds = readonly (Atom | undefined)[];
 type Of<K extends Expr["kind"]> = Extract<Expr, { kind: K }>;
 
+/** A product that is zero if either factor is. It tests only the coefficient, and so is still linear in `seed`. */
+function zeroIfEither(b: Builder, coefficient: Atom, seed: Atom): Atom {
+  const isZero = b.prim("eq", coefficient, literal(seed.type.scalar, 0));
+  return b.prim("select", isZero, b.prim("scale", coefficient, seed), b.prim("scale", seed, coefficient));
+}
+
 class Transposer {
   /** The references that are read or overwritten. Any other only collects, and its cotangent is a plain table. */
   private readonly states: ReadonlySet<Atom>;
   private readonly collected = new Map<Atom, Atom | undefined>();
   private readonly isLinear: Marked;
+  private readonly isDense: Marked;
 
   constructor(
     private readonly module: Module,
     private readonly copier: Copier,
-    { linear, isLinear }: Separated,
+    { linear, isLinear, results }: Separated,
+    seeded: readonly boolean[],
   ) {
     const bindings = allBindings(linear);
     this.states = new Set(
@@ -42,6 +50,7 @@ class Transposer {
       bindings.flatMap(({ expr, results }) => (expr.kind === "box" && results.some(isLinear) ? [expr.table] : [])),
     );
     this.isLinear = (atom) => isLinear(atom) || boxed.has(atom);
+    this.isDense = findDense({ bindings: linear, results }, this.isLinear, seeded);
   }
 
   private get b(): Builder {
@@ -114,7 +123,7 @@ class Transposer {
     if (seed === undefined) return;
     switch (expr.kind) {
       case "prim":
-        return this.prim(expr, seed, sums);
+        return this.prim(expr, seed, this.isDense(at(results, 0)), sums);
       case "alias":
         return this.add(sums, expr.value, seed);
       case "read":
@@ -183,7 +192,7 @@ class Transposer {
     this.add(sums, expr.value, term);
   }
 
-  private prim({ op, args }: Of<"prim">, seed: Atom, sums: Cotangents): void {
+  private prim({ op, args }: Of<"prim">, seed: Atom, isDense: boolean, sums: Cotangents): void {
     const { b, copier } = this;
     const zero = literal(seed.type.scalar, 0);
     args.forEach((arg, k) => {
@@ -191,7 +200,10 @@ class Transposer {
       const other = (): Atom => copier.atom(at(args, op === "select" ? 0 : 1 - k));
       let term = seed;
       if (op === "neg" || (op === "sub" && k === 1)) term = b.prim("neg", seed);
-      if (op === "mul" || op === "div" || op === "scale" || op === "unscale") term = b.prim(op, seed, other());
+      if (op === "mul") term = b.prim(isDense ? op : "scale", seed, other());
+      if (op === "div") term = b.prim(isDense ? op : "unscale", seed, other());
+      if (op === "unscale" || (op === "scale" && k === 0)) term = b.prim(op, seed, other());
+      if (op === "scale" && k === 1) term = isDense ? b.prim(op, other(), seed) : zeroIfEither(b, other(), seed);
       if (op === "cast") term = b.cast(arg.type.scalar, seed);
       if (op === "select") term = b.prim("select", other(), ...(k === 1 ? [seed, zero] : [zero, seed]));
       sums.add(arg, [], term);
@@ -201,8 +213,9 @@ class Transposer {
   private call(expr: Of<"call">, results: readonly Var[], seeds: Seeds, sums: Cotangents): void {
     const { b, copier, module } = this;
     const pattern = expr.args.map(this.isLinear);
-    const callee = deriveCallee(module, expr.callee, "adjoint", pattern, (fn) =>
-      transposeCallee(module, fn, pattern, results.map(this.isLinear), fn.span),
+    const seeded = results.map(this.isDense);
+    const callee = deriveCallee(module, expr.callee, "adjoint", [...pattern, ...seeded], (fn) =>
+      transposeCallee(module, fn, pattern, results.map(this.isLinear), seeded),
     );
     const given = zip(results, seeds).flatMap(([result, seed]) =>
       this.isLinear(result) ? [seed ?? b.zeros(copier.type(result.type))] : [],
@@ -220,28 +233,29 @@ class Transposer {
   }
 }
 
-/** Emits the transpose through `copier`, and gives the cotangents of the `wanted` parameters. */
+/** Emits the transpose through `copier`, and gives the cotangents of the `wanted` parameters. `seeded` results are dense. */
 export function transposeSeparated(
   module: Module,
   copier: Copier,
   code: Separated,
   wanted: readonly Var[],
-  seeds: () => Seeds,
+  seeds: Seeds,
+  seeded: readonly boolean[],
 ): Atom[] {
   const block = { bindings: [...code.nonLinear, ...code.linear], results: code.results };
-  const sums = new Transposer(module, copier, code).block(block, seeds, undefined, wanted);
+  const sums = new Transposer(module, copier, code, seeded).block(block, () => seeds, undefined, wanted);
   return wanted.map((parameter) => sums.take(parameter) ?? copier.b.zeros(copier.type(parameter.type)));
 }
 
 /** A function of the non-linear parameters and the linear results' cotangents. */
 function transposeCallee(
   module: Module,
-  fn: Lambda,
+  fn: Procedure,
   pattern: readonly boolean[],
   linearResults: readonly boolean[],
-  span: Span,
+  seeded: readonly boolean[],
 ): Lambda {
-  const code = separate(module, fn, pattern, false, span);
+  const code = separate(module, fn, pattern, false, fn.span);
   const copier = new Copier(new Builder());
   const parameters = code.parameters.filter((_, k) => !pattern[k]);
   // A result's sizes may be computed inside the function, so its cotangent brings sizes of its own.
@@ -257,7 +271,8 @@ function transposeCallee(
     copier,
     code,
     code.parameters.filter((_, k) => pattern[k]),
-    () => seeds,
+    seeds,
+    seeded,
   );
   return { parameters, body: { bindings: copier.b.root.bindings, results } };
 }

@@ -25,10 +25,6 @@ function soleFailure({ bindings }: Block): Extract<Expr, { kind: "check" }> | un
 }
 
 export class Rebuilder extends Copier {
-  protected maySpeculate(binding: Binding): boolean {
-    return isSpeculable(binding);
-  }
-
   protected override binding(binding: Binding): readonly Atom[] {
     const { expr } = binding;
     if (expr.kind === "update" && expr.op === "add") {
@@ -68,8 +64,7 @@ export class Rebuilder extends Copier {
       this.check(b.prim("or", b.prim("not", condition), defined(holds, "condition")), last.failure);
       return [];
     }
-    if (both.length > SPECULATION_LIMIT || !both.every((binding) => this.maySpeculate(binding)))
-      return super.branch(expr, types);
+    if (both.length > SPECULATION_LIMIT || !both.every(isSpeculable)) return super.branch(expr, types);
     return zip(this.inline(whenTrue), this.inline(whenFalse)).map(([yes, no]) => b.prim("select", condition, yes, no));
   }
 }
