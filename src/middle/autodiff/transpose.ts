@@ -18,15 +18,10 @@ import { Cotangents } from "./cotangents.js";
 import { findDense } from "./density.js";
 import { type Marked, type Module, touches } from "./dependence.js";
 import { type Separated, separate } from "./separate.js";
+import { zeroIfEither } from "./zero-products.js";
 
 type Seeds = readonly (Atom | undefined)[];
 type Of<K extends Expr["kind"]> = Extract<Expr, { kind: K }>;
-
-/** A product that is zero if either factor is. It tests only the coefficient, and so is still linear in `seed`. */
-function zeroIfEither(b: Builder, coefficient: Atom, seed: Atom): Atom {
-  const isZero = b.prim("eq", coefficient, literal(seed.type.scalar, 0));
-  return b.prim("select", isZero, b.prim("scale", coefficient, seed), b.prim("scale", seed, coefficient));
-}
 
 class Transposer {
   /** The references that are read or overwritten. Any other only collects, and its cotangent is a plain table. */
