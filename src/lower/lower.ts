@@ -130,8 +130,7 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
       return lowerAppend(l, expr, at(results, 0));
     case "unbox":
       if (isTable(expr.box.type)) return void l.locations.set(at(results, 0), l.locate(expr.box));
-      if (expr.zeroIfEmpty)
-        return void l.locations.set(at(results, 0), unboxOrZeros(l, l.value(expr.box), at(results, 0)));
+      if (expr.zeroIfEmpty) return void l.locations.set(at(results, 0), unboxOrZeros(l, expr, at(results, 0)));
       return define({ kind: "unbox", scalar: at(results, 0).type.scalar, box: l.value(expr.box) });
     case "for":
       return lowerLoop(l, binding, expr, build());
@@ -198,14 +197,19 @@ function lowerAppend(
   l.locations.set(result, longer);
 }
 
-function unboxOrZeros(l: Lowering, box: Expr, { hint: name, type }: flat.Var): View {
-  const full = l.declare(newVariable(name, "box"), box);
+function unboxOrZeros(
+  l: Lowering,
+  { box, present }: Extract<flat.Expr, { kind: "unbox" }>,
+  { hint: name, type }: flat.Var,
+): View {
+  const full = l.declare(newVariable(name, "box"), l.value(box));
   const fill = l.collect(() => {
     const zeros = l.valueAt(l.allocate(hint("zeros"), type, true), type);
     if (type.scalar !== "box") l.emit({ kind: "clear", scalar: type.scalar, to: zeros, count: l.count(type) });
     l.emit({ kind: "assign", place: full, value: zeros });
   });
-  l.emit(when(prim("eq", full, constant("box", 0)), fill));
+  const isEmpty = prim("eq", full, constant("box", 0));
+  l.emit(when(present ? prim("and", l.value(present), isEmpty) : isEmpty, fill));
   return viewOf(
     l.define(newVariable(name, type.scalar, "view"), { kind: "unbox", scalar: type.scalar, box: full }).variable,
   );

@@ -19,6 +19,7 @@ import {
   sameAtom,
   scalarType,
   staticCount,
+  TRUE,
   tableType,
   typeAt,
   variable,
@@ -240,16 +241,17 @@ export class Builder {
     return this.emitOne({ kind: "box", table }, scalarType("box"));
   }
 
-  /** `ifEmpty` says what to make of an empty box, if it may be one. */
-  unbox(box: Atom, type: Type, ifEmpty?: "zeros" | "absent"): Atom {
+  /** `ifEmpty` says what to make of an empty box, if it may be one. `present` goes with zeros. */
+  unbox(box: Atom, type: Type, ifEmpty?: "zeros" | "absent", present?: Atom): Atom {
     const zeroIfEmpty = ifEmpty === "zeros";
-    if (zeroIfEmpty && box.kind === "literal") return this.zeros(type);
+    if (present && this.truthOf(present)) return this.unbox(box, type, ifEmpty);
+    if (zeroIfEmpty && !present && box.kind === "literal") return this.zeros(type);
     const source = this.definition(box);
     if (source?.kind === "box") return source.table;
     return this.share(
-      this.key(`unbox ${ifEmpty}`, [box, ...type.shape]),
-      { kind: "unbox", box, zeroIfEmpty },
-      { ...variable(type), mayBeAbsent: ifEmpty === "absent" },
+      this.key(`unbox ${ifEmpty}`, [box, present ?? TRUE, ...type.shape]),
+      { kind: "unbox", box, zeroIfEmpty, present },
+      { ...variable(type), mayBeAbsent: ifEmpty === "absent" || present !== undefined },
     );
   }
 

@@ -75,7 +75,7 @@ export class Copier {
         return [b.box(atom(expr.table))];
       case "unbox": {
         const ifEmpty = expr.zeroIfEmpty ? "zeros" : results.some(mayBeAbsent) ? "absent" : undefined;
-        return [b.unbox(atom(expr.box), at(types, 0), ifEmpty)];
+        return [b.unbox(atom(expr.box), at(types, 0), ifEmpty, expr.present && atom(expr.present))];
       }
       case "get": {
         // `\u. ...` tells the library's `state` what it is.

@@ -127,8 +127,16 @@ export type Expr =
    * yet, so a table that grows at its end costs linear time. It has no derivative.
    */
   | { readonly kind: "append"; readonly box: Atom; readonly length: Atom; readonly rows: Atom }
-  /** The table that a box, or a pointer from C, leads to. Its shape is the result's. */
-  | { readonly kind: "unbox"; readonly box: Atom; readonly zeroIfEmpty?: boolean | undefined }
+  /**
+   * The table that a box, or a pointer from C, leads to. Its shape is the result's. The tangent of a table that may be
+   * absent says when it is `present`, so that neither it nor its cotangent takes memory otherwise.
+   */
+  | {
+      readonly kind: "unbox";
+      readonly box: Atom;
+      readonly zeroIfEmpty?: boolean | undefined;
+      readonly present?: Atom | undefined;
+    }
   /**
    * Repeats while the body's first result is true. If the body has more, the loop gives the number of
    * iterations, and for each of those results a box with the table of its values.

@@ -65,7 +65,7 @@ export function mapChildren(expr: Expr, rewrite: Rewrite): Expr {
     case "append":
       return { ...expr, box: atom(expr.box), length: atom(expr.length), rows: atom(expr.rows) };
     case "unbox":
-      return { ...expr, box: atom(expr.box) };
+      return { ...expr, box: atom(expr.box), present: expr.present && atom(expr.present) };
     case "open":
       return expr.initial === undefined ? expr : { ...expr, initial: atom(expr.initial) };
     case "get":

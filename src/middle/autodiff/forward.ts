@@ -1,7 +1,7 @@
 // Forward mode: computes a tangent beside each active value. The code keeps its loops and effects as they are,
 // so it is as parallel as the function, and needs no tape. It assumes that `prepare` has expanded active monoids.
 
-import { variable } from "../../ir/flat/atoms.js";
+import { literal, variable } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
 import { Copier } from "../../ir/flat/copy.js";
 import type { Atom, Binding, Block, Custom, Expr, Lambda, Type, Var } from "../../ir/flat/ir.js";
@@ -179,8 +179,11 @@ class Forward {
         return [b.table(expr.rows.map(tangent), { ...type(), shape: type().shape.slice(1) })];
       case "box":
         return [b.box(tangent(expr.table))];
-      case "unbox":
-        return [b.unbox(tangent(expr.box), type(), "zeros")];
+      case "unbox": {
+        const isFull = (): Atom => b.prim("ne", copier.atom(expr.box), literal("box", 0));
+        const present = expr.present ? copier.atom(expr.present) : result?.mayBeAbsent ? isFull() : undefined;
+        return [b.unbox(tangent(expr.box), type(), "zeros", present)];
+      }
       case "open":
         return b.emit(expr.initial ? { ...expr, initial: tangent(expr.initial) } : expr, [type()]);
       case "get":

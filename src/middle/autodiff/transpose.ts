@@ -1,11 +1,11 @@
 // Transposes separated code: each block's non-linear bindings run first, then its linear ones backwards.
 // Reading and accumulating transpose to each other, a state to a state, and a loop to one that runs the other way.
 
-import { indexLiteral, isTable, literal, scalarType, typeAt, variable } from "../../ir/flat/atoms.js";
+import { indexLiteral, isTable, literal, scalarType, typeAt, variable, ZERO } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
 import { Copier } from "../../ir/flat/copy.js";
 import { blockEffects, isParallel } from "../../ir/flat/effects.js";
-import type { Atom, Binding, Block, Expr, Lambda, Procedure, Var } from "../../ir/flat/ir.js";
+import type { Atom, Binding, Block, Expr, Lambda, Procedure, Type, Var } from "../../ir/flat/ir.js";
 import { snapshotsOf } from "../../ir/flat/liveness.js";
 import { allBindings, freeVars, mapPath } from "../../ir/flat/traverse.js";
 import { SIZE_RANGE } from "../../ir/scalar/scalar.js";
@@ -57,8 +57,10 @@ class Transposer {
     const { b, copier } = this;
     const linear = block.bindings.filter((binding) => touches(binding, this.isLinear));
     copier.inline({ bindings: block.bindings.filter((binding) => !touches(binding, this.isLinear)), results: [] });
-    const local = [...parameters, ...linear.flatMap(({ results }) => results.filter(this.isLinear))];
-    const sums = new Cotangents(b, new Map(local.map((value) => [value, copier.type(value.type)])), outer);
+    const types = new Map<Atom, Type>(parameters.map((parameter) => [parameter, copier.type(parameter.type)]));
+    for (const { expr, results } of linear)
+      for (const value of results.filter(this.isLinear)) types.set(value, this.cotangentType(value, expr));
+    const sums = new Cotangents(b, types, outer);
     const snapshots = snapshotsOf(block);
     const closed = new Set(linear.flatMap(({ expr }) => (expr.kind === "close" ? [expr.ref] : [])));
     for (const {
@@ -82,6 +84,14 @@ class Transposer {
     }
     b.site = site;
     return sums;
+  }
+
+  /** An absent table's cotangent has no rows. */
+  private cotangentType(value: Var, source: Expr): Type {
+    const type = this.copier.type(value.type);
+    if (source.kind !== "unbox" || source.present === undefined) return type;
+    const rows = this.b.prim("select", this.copier.atom(source.present), at(type.shape, 0), ZERO);
+    return { ...type, shape: type.shape.with(0, rows) };
   }
 
   private add(sums: Cotangents, value: Atom, term: Atom | undefined): void {
