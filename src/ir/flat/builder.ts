@@ -220,7 +220,13 @@ export class Builder {
     const row = source?.kind === "table" ? source.rows[position] : constantRow(table, position);
     if (row !== undefined) return this.read(row, rest);
     const key = this.key(`read ${path.map((step) => step.kind === "window")}`, [table, ...pathAtoms(path)]);
-    return this.share(key, { kind: "read", table, path }, variable(typeAt(table.type, path)));
+    const [expr, type] = [{ kind: "read", table, path } as const, typeAt(table.type, path)];
+    return this.share(key, expr, { ...variable(type), mayBeAbsent: isTable(type) && traitsOf(expr).guarded });
+  }
+
+  /** Whether the table may be absent even where the program has it. A row is absent only if it is taken early. */
+  isStandIn(table: Atom): boolean {
+    return mayBeAbsent(table) && this.definition(table)?.kind !== "read";
   }
 
   table(rows: readonly Atom[], rowType: Type): Atom {
@@ -373,14 +379,8 @@ export class Builder {
     const range = vouched ?? resultRange(op, args, type.scalar);
     // A vouched range may hold only under a guard, so it is part of the value's identity.
     const key = this.key(`${op} ${type.scalar} ${vouched?.low} ${vouched?.high}`, args);
-    const isDoubtful = isTable(type) && args.some((table) => this.isDoubtful(table));
-    return this.share(key, { kind: "prim", op, args }, { ...variable(type, hint(), range), mayBeAbsent: isDoubtful });
-  }
-
-  /** A row needs no mark of its own, since reading it is reading the whole table. */
-  private isDoubtful(table: Atom): boolean {
-    const source = this.definition(table);
-    return mayBeAbsent(table) || (source?.kind === "read" && traitsOf(source).guarded);
+    const result = { ...variable(type, hint(), range), mayBeAbsent: isTable(type) && args.some(mayBeAbsent) };
+    return this.share(key, { kind: "prim", op, args }, result);
   }
 
   private share(key: string, expr: Expr, result: Var): Atom {

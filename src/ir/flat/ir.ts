@@ -9,8 +9,8 @@
 //
 // Note [Absent tables]. A branch that is not taken leaves an empty box in place of each large table that its closures
 // or constructors hold. The table that such a box gives has a shape but no memory, and says so by `mayBeAbsent`. It may
-// be passed on, but is read or copied only where the program does so. The same goes for a choice between rows that
-// was made ahead of the test of their indices.
+// be passed on, but is read or copied only where the program does so. The same goes for a row, which may be taken
+// ahead of the test of its index.
 //
 // Note [Tangents of boxes]. A box does not know its shape, so the zero tangent is the empty box, which `unbox` can
 // read as zeros. Boxes of cotangents are summed by `update`, element by element.

@@ -2,7 +2,7 @@
 // code) selects a specialisation, and their atoms become its parameters.
 
 import type * as core from "../../ir/core/ir.js";
-import { mayBeAbsent, rangeOf, scalarType, variable } from "../../ir/flat/atoms.js";
+import { rangeOf, scalarType, variable } from "../../ir/flat/atoms.js";
 import { blockEffects, changes } from "../../ir/flat/effects.js";
 import type { Atom, Var } from "../../ir/flat/ir.js";
 import { mapType } from "../../ir/flat/traverse.js";
@@ -26,14 +26,14 @@ type Signature = {
   readonly values: readonly Argument[];
 };
 
-function abstract(values: readonly Argument[]): Signature {
+function abstract({ b }: Context, values: readonly Argument[]): Signature {
   const [args, parameters]: [Atom[], Var[]] = [[], []];
   const known = new Map<Atom, Var>();
   function parameterFor(atom: Atom): Var {
     const type = mapType(atom.type, generalise);
     const isSize = type.scalar === "index" && type.shape.length === 0 && within(rangeOf(atom), SIZE_RANGE);
     const name = hint(atom.kind === "literal" ? "" : atom.hint.text);
-    const parameter = { ...variable(type, name, isSize ? SIZE_RANGE : undefined), mayBeAbsent: mayBeAbsent(atom) };
+    const parameter = { ...variable(type, name, isSize ? SIZE_RANGE : undefined), mayBeAbsent: b.isStandIn(atom) };
     args.push(atom);
     parameters.push(parameter);
     known.set(atom, parameter);
@@ -103,7 +103,7 @@ export function applyOutlined(context: Context, global: core.Global, args: reado
   const passed = defined(module.outlined.get(global), "outlined function");
   for (;;) {
     const data = [...passed].map((item): Argument => ({ kind: "value", value: evaluateGlobal(context, item) }));
-    const signature = abstract([...sent, ...data]);
+    const signature = abstract(context, [...sent, ...data]);
     const key = `${fingerprint(module, global, signature)} ${context.isDifferentiable}`;
     const specialisation = module.specialisations.get(key) ?? specialise(context, global, signature, passed);
     if (specialisation === undefined) continue;

@@ -1,7 +1,3 @@
-// Carries a value that is not data, such as a closure, out of the scope that built it. The scope yields the
-// variables that the value mentions, and they are put back afterwards, so no work is repeated. A table whose
-// shape is itself local goes in a box, with its sizes beside it.
-import { mayBeAbsent } from "../../ir/flat/atoms.js";
 import type { Builder, Scope } from "../../ir/flat/builder.js";
 import type { Atom, Type, Var } from "../../ir/flat/ir.js";
 import { addMentions } from "../../ir/flat/traverse.js";
@@ -18,8 +14,10 @@ export function capture(b: Builder, scope: Scope, value: Value, mustBox: (type: 
   const tables = local.filter(({ type }) => type.shape.length > 0);
   const carry = (variable: Var): Captured => {
     const { shape } = variable.type;
-    const boxed = mustBox(variable.type) || mayBeAbsent(variable) || shape.some((size) => b.isLocal(size, scope));
-    return boxed ? { variable, carrier: b.box(variable), shape } : { variable, carrier: variable };
+    const boxed = mustBox(variable.type) || b.isStandIn(variable) || shape.some((size) => b.isLocal(size, scope));
+    return boxed
+      ? { variable, carrier: b.box(variable), shape, isStandIn: b.isStandIn(variable) }
+      : { variable, carrier: variable };
   };
   return [...scalars.map((variable) => ({ variable, carrier: variable })), ...b.within(scope, () => tables.map(carry))];
 }
@@ -39,7 +37,7 @@ export function restore(
   const replace = (atom: Atom): Atom => replacements.get(atom) ?? atom;
   captured.forEach((part, position) => {
     const carried = fetch(part, position);
-    const ifEmpty = mayBeSkipped || mayBeAbsent(part.variable) ? "absent" : undefined;
+    const ifEmpty = mayBeSkipped || part.isStandIn ? "absent" : undefined;
     const atom = part.shape
       ? b.unbox(carried, { ...part.variable.type, shape: part.shape.map(replace) }, ifEmpty)
       : carried;

@@ -1,7 +1,7 @@
 // Converts between a value of a data type and its leaves: the flat atoms of its structure of arrays.
 // A sum is its tag followed by the fields of every constructor, with zeros for those not in use.
 
-import { integerOf, literal, mayBeAbsent, scalarType, tableType } from "../../ir/flat/atoms.js";
+import { integerOf, literal, scalarType, tableType } from "../../ir/flat/atoms.js";
 import type { Atom, Type } from "../../ir/flat/ir.js";
 import { givesZero } from "../../ir/flat/traits.js";
 import { at, defined, zip } from "../../support/assert.js";
@@ -77,12 +77,12 @@ export function pack(context: Context, type: Value, value: Value): readonly Atom
 }
 
 /** Whether packing it runs none of the program's code, and copies no table that may be absent. */
-function isPlain(value: Value): boolean {
-  if (value.kind === "pair") return isPlain(value.left) && isPlain(value.right);
-  if (value.kind === "data") return value.payloads.every((fields) => (fields ?? []).every(isPlain));
-  return (
-    value.kind === "scalar" || value.kind === "unit" || (value.kind === "packed" && !value.leaves.some(mayBeAbsent))
-  );
+function isPlain(context: Context, value: Value): boolean {
+  const arePlain = (parts: readonly Value[] = []): boolean => parts.every((part) => isPlain(context, part));
+  if (value.kind === "pair") return arePlain([value.left, value.right]);
+  if (value.kind === "data") return value.payloads.every(arePlain);
+  if (value.kind === "packed") return !value.leaves.some((leaf) => context.b.isStandIn(leaf));
+  return value.kind === "scalar" || value.kind === "unit";
 }
 
 function packData(context: Context, type: ValueOf<"dataType">, data: Data): Atom[] {
@@ -100,7 +100,7 @@ function packData(context: Context, type: ValueOf<"dataType">, data: Data): Atom
       });
       return leaves;
     };
-    if (fields.every(isPlain)) return packFields();
+    if (fields.every((field) => isPlain(context, field))) return packFields();
     const types = payloadTypes(context, type, tag);
     const inUse = (): readonly Atom[] => leavesOrZeros(context, types, packFields);
     return b.branch(hasTag(context, data, tag), types, inUse, () => zerosOf(context, types));

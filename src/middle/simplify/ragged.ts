@@ -1,5 +1,5 @@
 // The layout of dependent tables: each leaf has one axis, on which the rows lie end to end.
-import { indexLiteral, mayBeAbsent, ONE, scalarType, tableType, ZERO } from "../../ir/flat/atoms.js";
+import { indexLiteral, ONE, scalarType, tableType, ZERO } from "../../ir/flat/atoms.js";
 import type { Builder, Scope } from "../../ir/flat/builder.js";
 import type { Atom, Path, Type } from "../../ir/flat/ir.js";
 import { addScaled, type Linear, linearForm } from "../../ir/flat/ranges.js";
@@ -30,7 +30,9 @@ function startsOf(context: Context, type: Dependent, table: readonly Atom[] = []
     return starts;
   };
   // Wherever a table of this type exists, its starts do too.
-  return table.length > 0 && !table.some(mayBeAbsent) ? b.beside([...atomsOf(type), ...table], find) : find();
+  return table.length > 0 && !table.some((leaf) => b.isStandIn(leaf))
+    ? b.beside([...atomsOf(type), ...table], find)
+    : find();
 }
 
 function rowTypes(context: Context, type: Dependent, ordinal: Atom): Type[] {

@@ -39,7 +39,13 @@ export type TypeValue =
 export type Bound = { readonly index: Value; readonly inclusive: boolean };
 
 /** A variable that left its scope, with the atom that now carries it. With a `shape` it travels in a box. */
-export type Captured = { readonly variable: Var; readonly carrier: Atom; readonly shape?: readonly Atom[] | undefined };
+export type Captured = {
+  readonly variable: Var;
+  readonly carrier: Atom;
+  readonly shape?: readonly Atom[] | undefined;
+  /** See Note [Absent tables]. */
+  readonly isStandIn?: boolean;
+};
 
 export type Table =
   /** A table of data, laid out as its type says. */
