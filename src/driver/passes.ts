@@ -9,6 +9,8 @@ import { gatherStencils } from "../loops/gather.js";
 import { interchangeSums } from "../loops/interchange.js";
 import { vectoriseOuterLoops } from "../loops/lanes.js";
 import { peelBoundaries } from "../loops/peel.js";
+import { compactLists } from "../loops/scans/compaction.js";
+import { scanInBlocks } from "../loops/scans/scans.js";
 import { speculateInVectors } from "../loops/speculate.js";
 import { splitSmallAccumulators } from "../loops/split.js";
 import { tileContractions } from "../loops/tiles.js";
@@ -56,6 +58,7 @@ export const FLAT_PASSES: Readonly<Record<Target, Pipeline<Procedure>>> = {
   c: [
     ...DEEP_CLEAN_UP,
     repeat(...FUSION),
+    ...once(compactLists, scanInBlocks),
     ...once(unrollSmallLoops, splitSmallAccumulators),
     ...DEEP_CLEAN_UP,
     repeat(...FUSION, fuseSiblings),

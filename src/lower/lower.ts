@@ -119,6 +119,7 @@ function lowerBinding(l: Lowering, binding: flat.Binding, homes: Homes): void {
     }
     case "box": {
       const { table } = expr;
+      if (l.plan.lent.has(at(results, 0))) return void l.locations.set(at(results, 0), l.locate(table));
       const isBoxed = l.plan.homes.get(table)?.kind === "box";
       const box = isBoxed
         ? l.locate(table)

@@ -8,6 +8,7 @@ import { traitsOf } from "../ir/flat/traits.js";
 import { childrenOf, freeVars } from "../ir/flat/traverse.js";
 import type { ReductionOp } from "../ir/scalar/scalar.js";
 import { at } from "../support/assert.js";
+import { lentBoxes } from "./lists.js";
 import { isPointwise } from "./pointwise.js";
 
 /** A table with no home gets scratch memory. */
@@ -24,6 +25,8 @@ export type Home =
 export type Plan = {
   readonly homes: Map<Atom, Home>;
   readonly swapped: Set<Var>;
+  /** Boxes that are never made, since their tables can stand for them. */
+  readonly lent: ReadonlySet<Atom>;
   /** Swapped states that start as a parameter and are replaced once in each of so many steps, and so need no copy. */
   readonly steps: Map<Var, Atom>;
   readonly snapshots: Set<Var>;
@@ -65,8 +68,9 @@ class BlockPlanner {
       if (this.isHomeless(result) || (isLoneBranch && !isTable(result.type)))
         plan.homes.set(result, { kind: "result", position });
     });
-    for (const { expr } of block.bindings) {
-      if (expr.kind === "box" && this.isHomeless(expr.table)) plan.homes.set(expr.table, { kind: "box" });
+    for (const { expr, results } of block.bindings) {
+      if (expr.kind === "box" && !plan.lent.has(at(results, 0)) && this.isHomeless(expr.table))
+        plan.homes.set(expr.table, { kind: "box" });
     }
     for (const snapshot of snapshots) {
       if (plan.homes.has(snapshot) || !this.outlastsSwap(snapshot)) continue;
@@ -180,6 +184,7 @@ export function planStorage({ parameters, body }: Lambda): Plan {
   const plan: Plan = {
     homes: new Map(),
     swapped: new Set(),
+    lent: lentBoxes(body),
     steps: new Map(),
     snapshots: new Set(),
     outlasting: new Set(),

@@ -1,11 +1,13 @@
 // A scalar reference is a C variable, and a table reference is memory that is updated in place.
 import { isIndirect, isTable } from "../ir/flat/atoms.js";
 import type * as flat from "../ir/flat/ir.js";
+import { listRowsOf } from "../ir/flat/lists.js";
 import { cast, index, newVariable, prim, read, scalarOf, select, when } from "../ir/imp/build.js";
 import type { Expr, Place } from "../ir/imp/ir.js";
 import type { Scalar } from "../ir/scalar/scalar.js";
 import { assert, at, defined, unreachable, zip } from "../support/assert.js";
 import { type Hint, hint, improveHint, NameSource } from "../support/hint.js";
+import { appendInPlace } from "./lists.js";
 import { type Homes, lowerBlock } from "./lower.js";
 import { type Destination, type Location, type Lowering, viewOf } from "./memory.js";
 
@@ -134,6 +136,8 @@ export function combine(
   targets: readonly Destination[],
   values: readonly Location[],
 ): void {
+  const rows = listRowsOf(monoid);
+  if (rows) return appendInPlace(l, rows, targets, values);
   for (const [parameter, location] of zip([...monoid.left, ...monoid.right], [...targets, ...values])) {
     const scalar =
       location.kind === "view" ? undefined : l.define(newVariable(parameter.hint, parameter.type.scalar), location);

@@ -100,6 +100,8 @@ export function applyPrimitive(op: Primitive, operands: Values, world: World): V
     case "widenCases":
     case "splitCases":
       return applyRowPrimitive(op, operands);
+    case "ifAppendable":
+      return call(operand(3), operand(1));
     case "concatenate":
       return call(operand(4), UNIT);
     case "unsafeIO":

@@ -70,7 +70,7 @@ const KERNELS = {
   ],
   below: [
     "for i j:m. sum for l. if ordinal l < ordinal j then x.i.l * x.i.j else 0.0",
-    /l < j; l\+\+|j = l \+ 1; j < m/,
+    /block < j; block \+= |j = l \+ 1; j < m/,
   ],
   above: ["for i. for j:m. sum for l:m. if ordinal l <= ordinal j then 1.0 else x.i.l", /omp simd/],
   banded: [
@@ -79,7 +79,7 @@ const KERNELS = {
   ],
   pairs: [
     "for _:Unit _:Unit. sum for j:m. sum for l:m. if ordinal l > ordinal j then IToF (rem (ordinal l * ordinal j) 7) else 0.0",
-    /l = j \+ 1; l < m/,
+    /block = j \+ 1; block < m/,
   ],
   horner: ["for i j. evalpoly [1.0, -2.0, 0.0, 3.0, 1.0, 2.0] x.i.j - pow x.i.j 3.0", /omp simd\)\n.*j < m/],
   backwards: [

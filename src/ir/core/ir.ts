@@ -162,6 +162,8 @@ export type Primitive =
   | RowPrimitive
   /** The types of two tables over `Fin`, the tables, and a function from `Unit` that lays them end to end. */
   | "concatenate"
+  /** A type, an argument, and two functions of it that agree. The first is for any `Data`, and appends to its lists. */
+  | "ifAppendable"
   /** None. */
   | "throw"
   /** The result type of a function from `Unit`, the function. Gives a `Maybe`. */

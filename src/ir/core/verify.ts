@@ -34,7 +34,7 @@ const OPERATIONS: readonly (readonly Primitive[])[] = [
     ...(["runReader", "put", "update", "indexRef", "print", "dropFields", "catch"] as const),
   ],
   ["runState", "firstCase", "widenCases", "splitCases"],
-  ["linearize", "transposeLinear", "checkpoint"],
+  ["linearize", "transposeLinear", "checkpoint", "ifAppendable"],
   ["runAccum", "concatenate", "jvp", "custom"],
 ];
 

@@ -143,7 +143,7 @@ export type Expr =
    */
   | { readonly kind: "while"; readonly body: Block }
   | If
-  /** Without an initial value, each part is `put` exactly once before `close`, so the order is free. */
+  /** Without an initial value, each part is `put` before it is read. If each is put just `once`, the order is free. */
   | { readonly kind: "open"; readonly initial?: Atom }
   /** Opens the references that `combine` updates together. */
   | { readonly kind: "openMonoid"; readonly initial: readonly Atom[]; readonly monoid: Monoid }

@@ -2,12 +2,20 @@
 import { isSmall, scalarType } from "../../ir/flat/atoms.js";
 import { at, zip } from "../../support/assert.js";
 import type { Context } from "./context.js";
+import { apply } from "./evaluate.js";
 import { sizeOf } from "./index-sets.js";
 import { leafTypes, pack } from "./layout.js";
 import { leavesOf } from "./types.js";
-import { atomOf, expect, scalar, type Value } from "./value.js";
+import { atomOf, emptyEnv, expect, scalar, type Value } from "./value.js";
 
 type TypedTable = readonly [type: Value, table: Value];
+
+/** Only data can be accumulated, and a differentiated function would copy the list at each step. */
+export function ifAppendable(context: Context, type: Value, arg: Value, appending: Value, otherwise: Value): Value {
+  if (context.isDifferentiable || !leavesOf(context, type)) return apply(context, otherwise, arg);
+  const isData: Value = { kind: "dictionary", term: { kind: "dictionary", members: [] }, env: emptyEnv(true) };
+  return [type, isData, arg].reduce((head, next) => apply(context, head, next), appending);
+}
 
 /** Gives nothing where a plain loop is needed, or is as good. */
 export function concatenate(context: Context, front: TypedTable, back: TypedTable): Value | undefined {

@@ -11,7 +11,7 @@ import { apply } from "./evaluate.js";
 import { catchException, throwException } from "./exceptions.js";
 import { failWith } from "./foreign.js";
 import { checkOrdinal, indexAt, inject, ordinalAsInt, ordinalOf, sizeAsInt } from "./index-sets.js";
-import { concatenate } from "./lists.js";
+import { concatenate, ifAppendable } from "./lists.js";
 import { printLine } from "./printing.js";
 import { applyRowPrimitive } from "./records.js";
 import { get, indexReference, projectReference, put, runAccum, runAction, runState, update } from "./references.js";
@@ -70,6 +70,8 @@ export function applyPrimitive(context: Context, op: core.Primitive, args: reado
     case "widenCases":
     case "splitCases":
       return applyRowPrimitive(context, op, args);
+    case "ifAppendable":
+      return ifAppendable(context, arg(0), arg(1), arg(2), arg(3));
     case "concatenate":
       return concatenate(context, [arg(0), arg(2)], [arg(1), arg(3)]) ?? apply(context, arg(4), UNIT);
     case "throw":

@@ -117,9 +117,15 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     return (bound.op === "select" ? bound.args.slice(1) : bound.args).map(sizeBehind).find(Boolean);
   }
 
+  /** The blocks of a longer loop are all as long as the bound in `min(rest, bound)`, but for the last. */
+  function blockLength(end: Expr): Expr | undefined {
+    const value = end.kind === "variable" && !isKnown(end) ? definitions.get(end.variable) : undefined;
+    return value?.kind === "prim" && value.op === "min" ? value.args.find(isKnown) : undefined;
+  }
+
   function iterations({ limit, peeled, end }: For): Expr {
     if (limit !== undefined && limit <= 256n) return index(limit);
-    return peeled ? (sizeBehind(end) ?? index(limit ?? WEIGHTS.unknownIterations)) : end;
+    return peeled ? (sizeBehind(end) ?? index(limit ?? WEIGHTS.unknownIterations)) : (blockLength(end) ?? end);
   }
 
   const sum = (statements: readonly Statement[]): Term[] => leading(statements.flatMap(termsOf));
