@@ -139,7 +139,8 @@ test("a `while` leaves before the rest of its body, whose scratch is then alloca
   going`);
   const exit = ir.one("break");
   ir.each({ op: "sub", scalar: "f32" }, (node) => ir.nodes.indexOf(node) > ir.nodes.indexOf(exit));
-  ir.each(HEAP, isOutsideLoops);
+  // A long scan takes scratch for its rounds in a branch of its own.
+  ir.each({ ...HEAP, count: { variable: named("n") } }, isOutsideLoops);
 });
 
 test("scratch that a `while` may never need is not allocated before it", () => {

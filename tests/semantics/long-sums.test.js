@@ -9,7 +9,7 @@ import { MACHINE_NAMES, runOn, targetOf } from "../support/machines.js";
 
 const test = suite("long sums");
 
-const TERMS = Number(process.env.DEX2C_TEST_TERMS ?? 240_000);
+const TERMS = 240_000;
 
 const PREAMBLE = `
 def hide (k:Int) : Int = sum for i:(Fin k). 1
