@@ -56,10 +56,8 @@ export class Derivatives {
         return this.linearize(f, data(3));
       case "transposeLinear":
         return this.transpose(f, expect(f, "function").point ?? this.zeroOf(at(operands, 0)), data(3));
-      case "custom": {
-        const argument = data(4);
-        return this.custom(() => this.run(f, argument), at(operands, 3), argument);
-      }
+      case "custom":
+        return this.custom(f, at(operands, 3), data(4));
       case "checkpoint":
         return this.run(f, at(operands, 3));
       default:
@@ -68,8 +66,9 @@ export class Derivatives {
   }
 
   /** C may keep what it is given, in memory for one, so any float that it gives from then on may depend on that. */
-  throughC(operands: Values, result: Value): Value {
-    if (this.running.size === 0) return result;
+  throughC(name: string, operands: Values, result: Value): Value {
+    // What `show` makes of a float is text.
+    if (this.running.size === 0 || name === "dex_format_real") return result;
     for (const by of operands.flatMap(floatsOf).flatMap(perturbationsOf)) this.running.set(by, true);
     const escaped = [...this.running].flatMap(([by, hasEscaped]) => (hasEscaped ? [by] : []));
     return mapFloats(result, (x) =>
@@ -145,28 +144,33 @@ export class Derivatives {
     );
   }
 
-  /** The rule gives the slopes for the latest derivative, and is asked again for each earlier one. */
-  private custom(plain: () => Value, rule: Value, argument: Value): Value {
+  private custom(f: Value, rule: Value, argument: Value): Value {
     const inputs = floatsOf(argument);
     const by = latestPerturbation(inputs);
     // A function that is being transposed is linear, and so is its own derivative.
-    if (by?.isLinear) return plain();
-    if (by === undefined) return uncaptured(plain(), inputs);
+    if (by?.isLinear) return this.run(f, argument);
+    if (by === undefined) return uncaptured(this.run(f, argument), inputs);
     const point = mapFloats(argument, (x) => primalOf(x, by));
     const { left, right: map } = expect(call(rule, point), "pair");
-    const bare = mapFloats(uncaptured(this.sets.materialise(left), floatsOf(point)), ({ dual, ...y }) => y);
+    const value = mapFloats(uncaptured(this.sets.materialise(left), floatsOf(point)), ({ dual, ...bare }) => bare);
+    return this.withSlopes(value, map, argument);
+  }
+
+  /** The rule's linear map gives the value its slopes, for each derivative that perturbs the argument. */
+  private withSlopes(value: Value, map: Value, argument: Value): Value {
+    const inputs = floatsOf(argument);
+    const by = latestPerturbation(inputs);
+    if (by === undefined) return value;
+    const point = mapFloats(argument, (x) => primalOf(x, by));
     const directions = new Set(inputs.flatMap((x) => [...slopesOf(x, by).keys()]));
     const columns = Array.from(directions, (direction) => {
       const tangent = tangentLike(point, (position) => slopesOf(at(inputs, position), by).get(direction));
       return [direction, floatsOf(this.run(map, tangent))] as const;
     });
-    return mapFloats(
-      this.custom(() => bare, rule, point),
-      (y, position) => {
-        const slopes = columns.map(([direction, column]) => [direction, primalOf(at(column, position), by)] as const);
-        return perturbed(y, by, new Map(slopes));
-      },
-    );
+    return mapFloats(this.withSlopes(value, map, point), (y, position) => {
+      const slopes = columns.map(([direction, column]) => [direction, primalOf(at(column, position), by)] as const);
+      return perturbed(y, by, new Map(slopes));
+    });
   }
 }
 

@@ -165,7 +165,7 @@ class Interpreter {
         const operands = this.evaluateAll(term.args, frame).map((operand) => this.sets.materialise(operand));
         this.effects.push({ kind: "call", name: term.name, args: operands.map(showValue) });
         const result = this.host.call(term.name, this.evaluate(term.type, frame), operands);
-        return this.derivatives.throughC(operands, result);
+        return this.derivatives.throughC(term.name, operands, result);
       }
       case "case": {
         const { name, tag, fields } = expect(this.evaluate(term.scrutinee, frame), "data");

@@ -210,6 +210,15 @@ test("the effects of a differentiated function happen once, in order", () => {
   assert.is(resultOf(text), `${calls}${calls}(18., (12., (24., 6.)))`);
 });
 
+test("a rule runs once at any order, and showing a differentiated value hides no later one", () => {
+  const text = `def rule (x:Float) : (Float & Float --o Float) =
+  unsafeIO do print (show x)
+  (sq x, \\t. 2.0 * x * t)
+:p grad (grad \\x. withLinearization sq rule x * F64ToF (unsafeIO do %ffi host_half Float64)) 3.0
+`;
+  assert.is(resultOf(text), "3\n1.");
+});
+
 test("a derivative through C, raw memory or a captured variable is refused, unless a rule gives it", () => {
   const sine = "def sine (x:Float64) : Float64 = unsafeIO do %ffi host_sine Float64 x\n";
   const refused = [
