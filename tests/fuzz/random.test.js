@@ -1,39 +1,39 @@
-// Random programs must give the same results compiled as interpreted.
+// Random programs and their derivatives must give the same results, and have the same effects, compiled as interpreted.
 // DEX2C_TEST_SEED and DEX2C_TEST_COUNT choose other programs, or more of them.
-import fc from "fast-check";
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
 import { concurrentTests } from "../support/concurrent.js";
-import { examine } from "../support/examine.js";
 import { MACHINE_NAMES } from "../support/machines.js";
-import { command, PREAMBLE } from "./generators/programs.js";
+import { countOr, examineBatch, FAMILIES, programsOf, SEED, Tally, widthFor } from "./families.js";
 
-const SEED = Number(process.env.DEX2C_TEST_SEED ?? 1);
-const COUNT = Number(process.env.DEX2C_TEST_COUNT ?? 120);
-
-/** Commands share a file, because starting the C compiler costs more than any one of them. */
+const COUNTS = { integers: countOr(80), functions: countOr(120), loops: countOr(40) };
 const BATCH_SIZE = 20;
 
-async function check(commands, machine) {
-  const { problems, reference } = await examine("random.dx", [PREAMBLE, ...commands].join("\n"), {
-    threadThreshold: 2,
-    machine,
-  });
+async function check(family, programs, float, machine, tally) {
+  const { problems, verdicts } = await examineBatch(family, programs, { float, machine });
   const shortestFirst = problems.toSorted((a, b) => a.length - b.length);
-  const advice = `With DEX2C_TEST_SEED=${SEED}. To run a command alone, put it after tests/fuzz/generators/preamble.dx.`;
+  const advice = `With DEX2C_TEST_SEED=${SEED} and --float ${float}, after tests/fuzz/generators/${FAMILIES[family].preamble}:`;
   assert.ok(problems.length === 0, [advice, ...shortestFirst].join("\n\n"));
-  assert.is(reference.length, commands.length);
+  assert.is(verdicts.length, programs.length);
+  tally.add(verdicts);
 }
 
-const commands = fc.sample(command, { seed: SEED, numRuns: COUNT });
-const cases = [];
-for (let start = 0; start < COUNT; start += BATCH_SIZE) {
-  const batch = commands.slice(start, start + BATCH_SIZE);
-  for (const machine of MACHINE_NAMES) {
-    cases.push([`commands ${start + 1} to ${start + batch.length} (${machine})`, () => check(batch, machine)]);
+for (const [family, count] of Object.entries(COUNTS)) {
+  const test = suite(`random programs: ${family}`);
+  const tally = new Tally();
+  const cases = [];
+  for (let start = 0; start < count; start += BATCH_SIZE) {
+    const programs = programsOf(family, SEED, start, Math.min(BATCH_SIZE, count - start));
+    const float = widthFor(family, start / BATCH_SIZE);
+    for (const machine of MACHINE_NAMES) {
+      const name = `${start + 1} to ${start + programs.length} (${machine})`;
+      cases.push([name, () => check(family, programs, float, machine, tally)]);
+    }
   }
+  concurrentTests(test, cases);
+  test("most programs have a result to agree with, and most floats a narrow margin", () => {
+    assert.ok(tally.verdicts.agreed - tally.failing >= 0.6 * tally.programs, `${tally}`);
+    assert.ok(tally.closeFloats >= 0.8 * tally.floats, `${tally}`);
+  });
+  test.run();
 }
-
-const test = suite("random programs");
-concurrentTests(test, cases);
-test.run();

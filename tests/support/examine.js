@@ -85,7 +85,9 @@ const isFault = ({ result }) => /error\[(?!runtime)/.test(result);
 
 function compiled({ output, diagnostic }) {
   if (diagnostic === undefined) return { result: output.trim() };
-  return { result: `${output}error[${diagnostic.code}]`, detail: output + renderDiagnostic(diagnostic) };
+  // A crash after a call of C is reported as the program's own failure, and must not pass for one.
+  const code = /^the program (was killed|ended unexpectedly)/.test(diagnostic.message) ? "crash" : diagnostic.code;
+  return { result: `${output}error[${code}]`, detail: output + renderDiagnostic(diagnostic) };
 }
 
 /** The C function of a block is named after its first line. */

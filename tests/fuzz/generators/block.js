@@ -16,8 +16,9 @@ export class Block {
     return new Block({ dice, counts, variables: [], references: [], sets: SMALL_SETS, iterations: 1, mayFail: true });
   }
 
-  constructor({ dice, counts, variables, references, sets, iterations, mayFail }) {
-    Object.assign(this, { dice, counts, iterations, mayFail });
+  /** A nested block inherits every field but the lines. */
+  constructor({ lines, variables, references, sets, ...inherited }) {
+    Object.assign(this, inherited);
     this.variables = [...variables];
     this.references = [...references];
     this.sets = [...sets];

@@ -1,34 +1,15 @@
-// Random well-typed programs.
+// Random well-typed programs on integers.
 
-import { readFileSync } from "node:fs";
-import fc from "fast-check";
 import { Block, indented } from "./block.js";
 import { dataType, expression } from "./expressions.js";
 import { contraction, crossedByThrow, replacedState } from "./kernels.js";
 import { rangedReads } from "./ranges.js";
 import { isData } from "./types.js";
 
-/** The definitions that every generated command may use. */
-export const PREAMBLE = readFileSync(new URL("preamble.dx", import.meta.url), "utf8");
-
 const MOST_LINES = 60;
 
 /** A table as large as the loop around it would keep the interpreter busy for minutes. */
 const MOST_WORK = 200_000;
-
-function diceOf(numbers) {
-  const below = (bound) => numbers.next().value % bound;
-  return {
-    chance: (probability) => below(1000) < 1000 * probability,
-    pick: (items) => items[below(items.length)],
-    /** Favours the end of the list, so that what was bound last is likely to be used. */
-    recent: (items) => items[Math.max(below(items.length), below(items.length), below(items.length))],
-    weighted(choices) {
-      const items = choices.flatMap(([weight, item]) => Array(weight).fill(item));
-      return items[below(items.length)];
-    },
-  };
-}
 
 function composed(block) {
   const result = expression(block, dataType(block), block.dice.pick([3, 4, 4, 5]));
@@ -56,6 +37,4 @@ function linesOf(dice) {
 }
 
 /** The text of one `:p` command. */
-export const command = fc
-  .infiniteStream(fc.noBias(fc.nat()))
-  .map((numbers) => [":p", ...indented(linesOf(diceOf(numbers))), ""].join("\n"));
+export const integerProgram = (dice) => [":p", ...indented(linesOf(dice)), ""].join("\n");
