@@ -56,7 +56,7 @@ export function special(dice, a) {
 }
 
 const WIDTHS = [
-  { to: "", from: "" },
+  { to: "IToI32 ", from: "" },
   { to: "IToI64 ", from: "I64ToI " },
   { to: "IToI64 ", from: "I64ToI " },
   { to: "IToW8 ", from: "W8ToI " },
