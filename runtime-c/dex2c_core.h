@@ -30,6 +30,27 @@
 #pragma clang diagnostic ignored "-Wpass-failed"
 #endif
 
+/* A part of a scheduled loop. Its callers pass constants that it needs in order to unroll. */
+#ifdef __GNUC__
+#define DEX_HELPER static inline __attribute__((always_inline))
+#else
+#define DEX_HELPER static inline
+#endif
+
+/* How many numbers of 32 or 64 bits fill one vector (LANES), two (TILE) and eight (STRIP).
+ * Define DEX_VECTOR_BYTES as 16, 32 or 64 to choose another width. */
+#ifndef DEX_VECTOR_BYTES
+#if defined(__AVX512F__)
+#define DEX_VECTOR_BYTES 64
+#elif defined(__AVX__)
+#define DEX_VECTOR_BYTES 32
+#else
+#define DEX_VECTOR_BYTES 16
+#endif
+#endif
+enum { DEX_LANES_32 = DEX_VECTOR_BYTES / 4, DEX_TILE_32 = 2 * DEX_LANES_32, DEX_STRIP_32 = 8 * DEX_LANES_32 };
+enum { DEX_LANES_64 = DEX_VECTOR_BYTES / 8, DEX_TILE_64 = 2 * DEX_LANES_64, DEX_STRIP_64 = 8 * DEX_LANES_64 };
+
 /* No table has this many elements, so a size in bytes always fits 64 bits. */
 #define DEX_SIZE_LIMIT (INT64_C(1) << 59)
 

@@ -21,6 +21,8 @@ export type Options = ExportOptions & {
   readonly fortran?: boolean;
   /** Adds `#line`, so that a debugger shows the Dex source. */
   readonly lineDirectives?: boolean;
+  /** `plain` keeps the loops as the source has them; `auto` unless given. */
+  readonly schedule?: "auto" | "plain";
 };
 
 export type Problem<Code = ErrorCode> = {
@@ -52,14 +54,25 @@ function problemOf<D extends Diagnostic | Warning>(diagnostic: D): Problem<D["co
 /** Compiles Dex, as text or as a file's bytes, to C or CUDA. It writes nothing, and a faulty program does not make it throw. */
 export function compile(
   source: string | Uint8Array,
-  { fileName = "main.dx", float = 32, target = "c", exports, prefix, fortran, lineDirectives }: Options = {},
+  {
+    fileName = "main.dx",
+    float = 32,
+    target = "c",
+    exports,
+    prefix,
+    fortran,
+    lineDirectives,
+    schedule = "auto",
+  }: Options = {},
 ): Result {
   if (float !== 32 && float !== 64) throw new RangeError(`float must be 32 or 64, not ${JSON.stringify(float)}`);
   if (!TARGETS.includes(target)) throw new RangeError(`target must be "c" or "cuda", not ${JSON.stringify(target)}`);
+  if (schedule !== "auto" && schedule !== "plain")
+    throw new RangeError(`schedule must be "auto" or "plain", not ${JSON.stringify(schedule)}`);
   if (exports !== undefined && !Array.isArray(exports)) throw new TypeError("exports must be an array of names");
   const fault = faultIn({ exports, prefix });
   if (fault !== undefined) throw new RangeError(fault);
-  const options = { float, target, exports, prefix, fortran, lineDirectives };
+  const options = { float, target, exports, prefix, fortran, lineDirectives, schedule };
   const { text } = decodeText(typeof source === "string" ? Buffer.from(source) : source);
   const compiled = compileTask({ name: fileName, text, library: false }, options);
   const [errors, warnings] = [compiled.diagnostics.map(problemOf), compiled.warnings.map(problemOf)];

@@ -31,6 +31,7 @@ export type CompileCall = Common &
     readonly explain: boolean;
     readonly fortran: boolean;
     readonly lineDirectives: boolean;
+    readonly schedule: "auto" | "plain";
     readonly depfile?: string;
     readonly depfileFormat?: DepfileFormat;
     readonly check: boolean;
@@ -73,6 +74,7 @@ const VENDORING = {
   },
   prefix: { ...TEXT, describe: "Start the exported names with this and _" },
   fortran: { type: "boolean", describe: "Also write a Fortran module" },
+  schedule: { choices: ["auto", "plain"], describe: "With plain, keep the loops as the source has them" },
   "line-directives": { type: "boolean", describe: "Add #line, so that a debugger shows the Dex source" },
   depfile: { ...TEXT, describe: "Write the sources that were read to this file, as a Make rule" },
   "depfile-format": {
@@ -171,8 +173,8 @@ export async function parseCall(args: readonly string[]): Promise<Call> {
           .options(VENDORING),
       ({ file, output, emit, explain = false, target = "c", float = 32, ...more }) => {
         const { export: exports, prefix, depfile, fortran = false, check = false, watch = false } = more;
-        const { lineDirectives = false, depfileFormat } = more;
-        const vendoring = { exports, prefix, depfile, depfileFormat, fortran, check, watch, lineDirectives };
+        const { lineDirectives = false, schedule = "auto", depfileFormat } = more;
+        const vendoring = { exports, prefix, depfile, depfileFormat, fortran, check, watch, lineDirectives, schedule };
         call = { command: "compile", file: onlyFile(file), output, emit, explain, target, float, ...vendoring };
         const fault = faultInCompile(call);
         if (fault !== undefined) throw wrongCall(fault);

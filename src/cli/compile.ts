@@ -32,7 +32,16 @@ export async function compileFile(call: CompileCall): Promise<Status> {
   }
 
   const { compileTask } = await import("../driver/tasks/compile.js");
-  const options = { float, target, stage: isEarly ? undefined : emit, exports, prefix, fortran, lineDirectives };
+  const options = {
+    float,
+    target,
+    stage: isEarly ? undefined : emit,
+    exports,
+    prefix,
+    fortran,
+    lineDirectives,
+    schedule: call.schedule,
+  };
   const { stem, generated, diagnostics, warnings, dumps } = compileTask(source, options);
   warn(warnings);
   for (const dump of dumps) print(dump);

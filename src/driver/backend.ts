@@ -25,9 +25,10 @@ import { printCuda } from "../targets/cuda/emit.js";
 import { type Shapes, shapesOf } from "../targets/cuda/entries.js";
 import { scheduleForCuda } from "../targets/cuda/schedule.js";
 import { explainOpenMP } from "../targets/openmp/explain.js";
+import { outlineHelpers } from "../targets/openmp/helpers.js";
 import type { LoopReport } from "../targets/report.js";
 import { implicitName } from "./exports/names.js";
-import { COMMON_PASSES, FLAT_PASSES, openmpPasses } from "./passes.js";
+import { C_TIDYING, COMMON_PASSES, flatPasses, openmpPasses, type Scheduling } from "./passes.js";
 
 export type { OutputFile };
 
@@ -47,6 +48,8 @@ export type BackendOptions = {
   readonly target?: Target;
   /** Tie each line of code to the source with `#line`, for debuggers. */
   readonly lineDirectives?: boolean;
+  /** How loops are arranged for a CPU; `auto` unless given. */
+  readonly schedule?: Scheduling;
   /** Check the IR after every pass. */
   readonly verify?: boolean;
   /** How many operations are worth threads. Tests lower it, to run small programs in parallel. */
@@ -150,20 +153,19 @@ class Translation {
   }
 
   private translate(fn: flat.Procedure, failures?: ReadonlySet<Failure["kind"]>): void {
-    const { verify = false, target = "c", threadThreshold } = this.options;
+    const { verify = false, target = "c", schedule = "auto", threadThreshold } = this.options;
     checkName(fn);
     this.written.push(fn);
     const role = fn.role.kind === "export" && failures ? { ...fn.role, failures } : fn.role;
-    const optimise = (code: flat.Procedure): flat.Procedure => runPasses(FLAT, FLAT_PASSES[target], code, verify);
+    const optimise = (code: flat.Procedure): flat.Procedure =>
+      runPasses(FLAT, flatPasses(target, schedule), code, verify);
     const optimised = this.stage("optimised", FLAT, optimise({ ...this.commonForm(fn), role }));
     const lowered = this.stage("imperative", IMPERATIVE, this.lower(optimised));
     if (target === "c") {
-      const scheduled = this.stage(
-        "scheduled",
-        IMPERATIVE,
-        runPasses(IMPERATIVE, openmpPasses(threadThreshold), lowered, verify),
-      );
-      this.functions = [...this.functions, scheduled];
+      const scheduled = runPasses(IMPERATIVE, openmpPasses(threadThreshold), lowered, verify);
+      const tidy = (part: imp.Procedure): imp.Procedure =>
+        this.stage("scheduled", IMPERATIVE, runPasses(IMPERATIVE, C_TIDYING, part, verify));
+      this.functions = [...this.functions, ...outlineHelpers(scheduled).map(tidy)];
       this.reports.push(...explainOpenMP(lowered, scheduled));
     } else if (fn.role.kind === "export") {
       const { ranks, sizes } = shapesOf(fn);

@@ -13,7 +13,9 @@ import { type ForeignCall, foreignCalls, withoutUnlinked } from "./run/foreign.j
 
 export type CompileOptions = CheckOptions &
   ExportOptions &
-  Partial<Pick<BackendOptions, "purpose" | "target" | "fortran" | "lineDirectives" | "dump" | "threadThreshold">> & {
+  Partial<
+    Pick<BackendOptions, "purpose" | "target" | "fortran" | "lineDirectives" | "dump" | "threadThreshold" | "schedule">
+  > & {
     /** The C functions that the linker is known to lack. */
     readonly unlinked?: readonly string[];
   };

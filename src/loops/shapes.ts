@@ -1,9 +1,10 @@
 // What the passes for vectors recognise in a loop, and the loops that they share.
 
-import { indexLiteral, isTable, ONE } from "../ir/flat/atoms.js";
+import { indexLiteral, integerOf, isTable, ONE, rangeOf } from "../ir/flat/atoms.js";
 import type { Builder } from "../ir/flat/builder.js";
 import { effectsOf, isParallel } from "../ir/flat/effects.js";
 import type { Atom, Binding, For, Path, Type, Var } from "../ir/flat/ir.js";
+import { isOfMachine } from "../ir/flat/machine.js";
 import { allBindings, freeVars } from "../ir/flat/traverse.js";
 import { at } from "../support/assert.js";
 import { hint, improveHint } from "../support/hint.js";
@@ -37,70 +38,58 @@ export function dependents(bindings: readonly Binding[], seeds: readonly Var[]):
   return found;
 }
 
-/** Whether each of the loop's updates of a table has all these indices in its path, so that no two iterations meet. */
-export function updatesDisjointly(binding: Binding, indices: readonly Var[]): boolean {
-  const paths = new Map<Var, Path[]>();
-  for (const { expr } of allBindings([binding])) {
-    if (expr.kind === "combine") return false;
-    if (expr.kind === "update" && isTable(expr.ref.type) && effectsOf(binding).refs.has(expr.ref))
-      paths.set(expr.ref, [...(paths.get(expr.ref) ?? []), expr.path]);
-  }
-  const agree = (all: readonly Path[], index: Var): boolean => {
-    const axis = at(all, 0).indexOf(index);
-    return axis >= 0 && all.every((path) => path[axis] === index && path.every((step) => step.kind !== "window"));
-  };
-  return [...paths.values()].every((all) => indices.every((index) => agree(all, index)));
-}
-
 export function named<T extends Atom>(atom: T, name: string): T {
   if (atom.kind === "var") improveHint(atom.hint, hint(name));
   return atom;
 }
 
-/** A loop cut into blocks of a constant width, the last of which may be short. */
+/** A loop cut into blocks of one width, the last of which may be short. */
 export class Blocks {
   width: Atom;
-  readonly count: Atom;
-  private readonly name: string;
+  count: Atom;
 
   constructor(
     private readonly b: Builder,
     private readonly size: Atom,
-    width: number,
-    name = "block",
+    width: Atom,
+    private readonly name: string,
   ) {
-    this.name = name;
-    this.width = indexLiteral(width);
-    this.count = named(b.prim("idiv", b.prim("add", size, indexLiteral(width - 1)), this.width), `${name}_count`);
+    this.width = width;
+    this.count = this.counted();
   }
 
-  /** Narrows the blocks to the least multiple of `unit` that needs no more of them, so that the last is not left short. */
-  even(unit: number): this {
+  private ceiling(x: Atom, y: Atom): Atom {
+    return this.b.prim("idiv", this.b.prim("add", x, this.b.prim("sub", y, ONE)), y);
+  }
+
+  private counted(): Atom {
+    return rangeOf(this.size).high <= rangeOf(this.width).low && rangeOf(this.size).low > 0n
+      ? ONE
+      : named(this.ceiling(this.size, this.width), `${this.name}_blocks`);
+  }
+
+  /** Narrows the blocks to a multiple of `unit`, so that the last is not left short and `sharers` get as many each. */
+  even(unit: number, sharers: Atom): void {
     const { b } = this;
-    const units = named(b.prim("mul", b.prim("max", this.count, ONE), indexLiteral(unit)), `${this.name}_units`);
-    const rounded = b.prim("idiv", b.prim("sub", b.prim("add", this.size, units), ONE), units);
-    this.width = named(b.prim("min", b.prim("mul", rounded, indexLiteral(unit)), this.width), `${this.name}_size`);
-    return this;
+    const count = b.prim("mul", this.ceiling(b.prim("max", this.count, ONE), sharers), sharers);
+    const units = this.ceiling(b.prim("max", this.size, ONE), b.prim("mul", count, indexLiteral(unit)));
+    const width = b.prim("max", b.prim("mul", units, indexLiteral(unit)), ONE);
+    this.width = named(b.prim("min", width, this.width), `${this.name}_block_size`);
+    this.count = this.counted();
   }
 
-  private start(block: Atom): Atom {
+  start(block: Atom): Atom {
     return named(this.b.prim("mul", block, this.width), `${this.name}_start`);
   }
 
-  index(block: Atom, offset: Atom): Atom {
-    return this.b.prim("add", this.start(block), offset);
-  }
-
-  /** Lanes beyond the end repeat the last index, so that they do valid work, which is then dropped. */
-  clamped(block: Atom, offset: Atom): Atom {
-    return this.b.prim("min", this.index(block, offset), this.b.prim("sub", this.size, ONE));
-  }
-
   length(block: Atom): Atom {
-    return named(
-      this.b.prim("min", this.width, this.b.prim("sub", this.size, this.start(block))),
-      `${this.name}_length`,
-    );
+    const [size, width] = [integerOf(this.size), rangeOf(this.width).high];
+    // Every width of a vector divides the widest.
+    const isWhole =
+      size !== undefined && size % width === 0n && (this.width.kind === "literal" || isOfMachine(this.width));
+    return isWhole
+      ? this.width
+      : named(this.b.prim("min", this.width, this.b.prim("sub", this.size, this.start(block))), `${this.name}_length`);
   }
 }
 

@@ -138,6 +138,8 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
     summedInBlocks: loop.summedInBlocks,
     limit: rangeOf(loop.size).high,
     peeled: loop.peeled,
+    extent: loop.extent && l.value(loop.extent),
+    helper: loop.helper,
     note: loop.note,
     span: loop.span,
   });

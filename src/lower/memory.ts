@@ -2,6 +2,7 @@
 
 import { isSmall, isTable, typeAt } from "../ir/flat/atoms.js";
 import type * as flat from "../ir/flat/ir.js";
+import { isLaneArray } from "../ir/flat/machine.js";
 import { countOf, index, newVariable, plus, pointerTo, read, sameExpr, times } from "../ir/imp/build.js";
 import type { Expr, Place, Statement, Variable } from "../ir/imp/ir.js";
 import { assert, at, defined } from "../support/assert.js";
@@ -71,6 +72,14 @@ export class Lowering {
 
   locate(atom: flat.Atom): Location {
     if (atom.kind === "literal") return { kind: "literal", scalar: atom.type.scalar, value: atom.value };
+    if (atom.kind === "var" && atom.ofMachine) {
+      const size = this.globals.get(atom.hint.text) ?? {
+        ...newVariable(atom.hint, "index"),
+        global: { isMacro: true },
+      };
+      this.globals.set(atom.hint.text, size);
+      return read(size);
+    }
     if (atom.kind === "var") return defined(this.locations.get(atom), `location of ${atom.hint.text}`);
     let variable = this.globals.get(atom);
     if (variable === undefined) {
@@ -135,8 +144,13 @@ export class Lowering {
 
   allocate(name: Hint, type: flat.Type, boxed = false): View {
     const variable = newVariable(name.text ? name : hint("scratch"), type.scalar, "buffer");
-    const storage = boxed ? "boxed" : isSmall(type) ? "stack" : "heap";
-    this.emit({ kind: "allocate", variable, count: this.count(type, "product"), storage });
+    const storage = boxed ? "boxed" : isSmall(type) || isLaneArray(type) ? "stack" : "heap";
+    this.emit({
+      kind: "allocate",
+      variable,
+      count: this.count(type, storage === "stack" ? "mul" : "product"),
+      storage,
+    });
     if (storage !== "stack") this.owned.push(variable);
     return viewOf(variable);
   }

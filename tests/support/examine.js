@@ -18,13 +18,13 @@ export const MARGINS = "margins";
  * and the `verdict`: agreed, disagreed, refused, doubtful (the interpreter cannot tell) or unrun (after a crash).
  *
  * With `recorded`, the file's `> ` lines are a third party that must agree. `tamper` edits the main program, to show
- * that a fault would be noticed. The compiler refuses a derivative by what the code might do, and the interpreter by
+ * that a fault would be noticed. `interpretations` is a map that keeps the interpreter's work for a later call. The compiler refuses a derivative by what the code might do, and the interpreter by
  * what it does, so the compiler alone may refuse a block that matches `refusable`.
  */
 export async function examine(
   name,
   text,
-  { tolerance = 0, recorded = false, refusable, tamper, machine = "cpu", toolchain, ...options } = {},
+  { tolerance = 0, recorded = false, refusable, tamper, machine = "cpu", toolchain, interpretations, ...options } = {},
 ) {
   const target = targetOf(machine);
   const compilation = compileSource(
@@ -32,7 +32,12 @@ export async function examine(
     { purpose: "run", verify: true, target, ...options },
   );
   const { blocks } = compilation;
-  const outcomes = interpret(programOf(blocks), hostFunctions());
+  const interpreted = () => {
+    const byUnit = interpret(programOf(blocks), hostFunctions());
+    return blocks.map(({ unit }) => byUnit.get(unit));
+  };
+  const outcomes = interpretations?.get(text) ?? interpreted();
+  interpretations?.set(text, outcomes);
   const records = recordedResults(blocks.map(({ block }) => block));
   const linked = compilation.foreign.length > 0 ? [HOST_SOURCE] : [];
   const runs = await runOn(machine, withLeakCheck(compilation, tamper), linked, toolchain);
@@ -43,8 +48,8 @@ export async function examine(
     .filter((complaint) => complaint !== "")
     .map((complaint) => [...blocksNamedIn(complaint, blocks).map(quoted), `${name}: ${complaint}`].join("\n"));
 
-  const verdicts = blocks.map(({ block, unit, output = "", diagnostic }, position) => {
-    const outcome = outcomes.get(unit);
+  const verdicts = blocks.map(({ block, output = "", diagnostic }, position) => {
+    const outcome = outcomes[position];
     const expected = `${outcome ? interpretedResult(outcome, tolerance === MARGINS) : ""}${output}`.trim();
     const found = runs
       .filter(({ fault, results }) => fault === undefined && !results[position].consequent)

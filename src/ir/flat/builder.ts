@@ -40,6 +40,8 @@ export type Scope = {
   readonly truths: Map<Atom, boolean>;
   /** The size of the loop whose body this is. */
   readonly size?: Atom;
+  /** The side of a branch that this is. */
+  branch?: { readonly condition: Atom; readonly truth: boolean };
 };
 
 export type LoopOptions = Partial<Pick<For, "reverse" | "span" | "rechecked">> &
@@ -92,6 +94,7 @@ export class Builder {
   openBranch(condition: Atom, truth: boolean): Scope {
     const scope = this.open();
     scope.truths.set(condition, truth);
+    scope.branch = { condition, truth };
     return scope;
   }
 
@@ -283,22 +286,8 @@ export class Builder {
     const copied = body.results.map((row) => this.copiedTable(row, index, body.scope));
     const keep = (_: unknown, k: number): boolean => copied[k] === undefined;
     const block = blockOf({ ...body, results: body.results.filter(keep) });
-    const { reverse = false, span, rechecked, start, mode, peeled, inseparable, summedInBlocks, note } = options;
-    const loop: For = {
-      kind: "for",
-      index,
-      size,
-      reverse,
-      span,
-      rechecked,
-      start,
-      mode,
-      peeled,
-      inseparable,
-      summedInBlocks,
-      note,
-      body: block,
-    };
+    const { name: _, reverse = false, ...marks } = options;
+    const loop: For = { ...marks, kind: "for", index, size, reverse, body: block };
     const built = this.emit(loop, types.filter(keep)).toReversed();
     return copied.map((table) => table ?? defined(built.pop(), "loop result"));
   }

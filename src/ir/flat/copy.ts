@@ -4,7 +4,7 @@ import { at, defined, unreachable, zip } from "../../support/assert.js";
 import type { Failure } from "../../support/failure.js";
 import { asDerived, improveHint, NameSource } from "../../support/hint.js";
 import { integerOf, literal, mayBeAbsent, variable, ZERO } from "./atoms.js";
-import type { Builder } from "./builder.js";
+import type { Builder, LoopOptions } from "./builder.js";
 import type { Atom, Binding, Block, Expr, For, If, Lambda, Procedure, Type, Var } from "./ir.js";
 import { mapChildren, mapPath, mapType } from "./traverse.js";
 
@@ -164,7 +164,12 @@ export class Copier {
     const rows = types.map((type) => ({ ...type, shape: type.shape.slice(1) }));
     if (integerOf(size) === 0n) return rows.map((row) => b.table([], row));
     const body = (index: Atom): Atom[] => this.apply({ parameters: [loop.index], body: loop.body }, [index]);
-    return b.loop(size, body, { ...loop, start: loop.start && this.atom(loop.start) }, rows);
+    return b.loop(size, body, this.optionsOf(loop), rows);
+  }
+
+  /** What the copy of a loop keeps of it, beside its size and its body. */
+  protected optionsOf(loop: For): LoopOptions {
+    return { ...loop, start: loop.start && this.atom(loop.start), extent: loop.extent && this.atom(loop.extent) };
   }
 
   protected branch({ condition, whenTrue, whenFalse }: If, types: readonly Type[]): readonly Atom[] {

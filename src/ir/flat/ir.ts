@@ -35,6 +35,8 @@ export type Var = {
   readonly from?: Atom | undefined;
   /** See Note [Absent tables]. */
   readonly mayBeAbsent?: boolean | undefined;
+  /** It is one of the sizes of ./machine.ts, which nothing binds. */
+  readonly ofMachine?: boolean;
 };
 
 export type Literal = { readonly kind: "literal"; readonly type: Type; readonly value: ScalarValue };
@@ -81,6 +83,9 @@ export type For = {
 
 export type If = { readonly kind: "if"; readonly condition: Atom; readonly whenTrue: Block; readonly whenFalse: Block };
 
+/** A C function for a loop, or for its body. It is specialised for a full `length` of the block, or for each `width` of a tile. */
+export type Helper = { readonly name: string; readonly holds: "loop" | "body"; readonly variesBy?: "length" | "width" };
+
 /** What the last passes for a CPU add to a loop. No pass that moves code between loops runs after them. */
 export type Tuning = {
   /** The first index, if it is not 0. Such a loop has no results. */
@@ -89,6 +94,11 @@ export type Tuning = {
   readonly mode?: "disjoint" | "serial" | undefined;
   /** Which of the two loops that replace a peeled one this is. */
   readonly peeled?: "interior" | "edges" | undefined;
+  /** It is to be a vector loop, without branches or checks. */
+  readonly vector?: boolean | undefined;
+  /** For estimates of work: a loop over blocks stands for its whole axis, and one inside a block for 1. */
+  readonly extent?: Atom | undefined;
+  readonly helper?: Helper | undefined;
   /** Its contractions are left together, to save memory. */
   readonly inseparable?: boolean | undefined;
   /** Its iterations are already blocks of its sums, which therefore need no more care for their rounding. */
@@ -175,7 +185,12 @@ export type Lambda = { readonly parameters: readonly Var[]; readonly body: Block
 export type Block = { readonly bindings: readonly Binding[]; readonly results: readonly Atom[] };
 
 /** Identifies a function that was not inlined, whatever passes do to its body. */
-export type Callee = { readonly name: string; readonly fails: boolean; readonly visible?: boolean };
+export type Callee = {
+  readonly name: string;
+  readonly fails: boolean;
+  readonly visible?: boolean;
+  readonly isInlined?: boolean;
+};
 
 /** What a caller in C must know of one parameter or result. `suffix` tells the leaves of one value apart. */
 export type Port = { readonly description: string; readonly suffix?: string | undefined };

@@ -3,6 +3,7 @@
 import { isMaths, type MathsOp, type ScalarOp } from "../scalar/scalar.js";
 import { alwaysInBounds, integerOf, mayBeAbsent } from "./atoms.js";
 import type { Atom, Block, Expr, Var } from "./ir.js";
+import { isOfMachine } from "./machine.js";
 
 /** `fill` is a `put` that happens once per part; `update` commutes and `combine` does not. */
 export type Access = "read" | "write" | "fill" | "update" | "combine";
@@ -117,7 +118,7 @@ const NODES: { readonly [Kind in Expr["kind"]]: (expr: Extract<Expr, { kind: Kin
   alias: ({ value }) => ({ ...passes(value), borrows: "operands" }),
   prim: ({ op, args }) => ({
     ...passes(...args),
-    guarded: opTraits(op).partial && !args.slice(-1).every((divisor) => integerOf(divisor)),
+    guarded: opTraits(op).partial && !args.slice(-1).every((divisor) => integerOf(divisor) || isOfMachine(divisor)),
     borrows: "operands",
     keepsZero: linearityOf(op) !== "none",
   }),

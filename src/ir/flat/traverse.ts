@@ -28,6 +28,7 @@ export function mapChildren(expr: Expr, rewrite: Rewrite): Expr {
         ...expr,
         start: expr.start && atom(expr.start),
         size: atom(expr.size),
+        extent: expr.extent && atom(expr.extent),
         body: rewrite.block(expr.body, [expr.index]),
       };
     case "while":
@@ -150,7 +151,7 @@ export function allBindings(bindings: readonly Binding[], found: Binding[] = [])
 
 /** Adds the variables that a mention of the atom needs in scope: itself and its sizes. */
 export function addMentions(atom: Atom, vars: Set<Var>): void {
-  if (atom.kind !== "var") return;
+  if (atom.kind !== "var" || atom.ofMachine) return;
   vars.add(atom);
   for (const size of atom.type.shape) addMentions(size, vars);
 }

@@ -97,7 +97,10 @@ function verifyFunction(fn: Procedure): void {
   const references = new Set<Atom>();
 
   function use(atom: Atom): void {
-    assert(atom.kind !== "var" || values.has(atom), `${atom.kind === "var" && atom.hint.text} is not a value in scope`);
+    assert(
+      atom.kind !== "var" || atom.ofMachine === true || values.has(atom),
+      `${atom.kind === "var" && atom.hint.text} is not a value in scope`,
+    );
     atom.type.shape.forEach(use);
   }
 

@@ -8,7 +8,7 @@
 import type { Failure } from "../../support/failure.js";
 import type { Hint } from "../../support/hint.js";
 import type { Span } from "../../support/source.js";
-import type { Callee, Foreign, Role } from "../flat/ir.js";
+import type { Callee, Foreign, Helper, Role } from "../flat/ir.js";
 import type { ReductionOp, Scalar, ScalarOp, ScalarValue } from "../scalar/scalar.js";
 
 /** A `cell` points to one scalar. An `input` points to memory that nothing changes while it is in scope. */
@@ -19,8 +19,10 @@ export type Variable = {
   readonly hint: Hint;
   readonly scalar: Scalar;
   readonly form: Form;
-  /** Set for a variable of the whole file: a constant table with its elements, or a slot with none. */
-  readonly global?: { readonly values?: readonly ScalarValue[] };
+  /** Set for a variable of the whole file: a constant table with its elements, a slot with none, or a size of the runtime's. */
+  readonly global?: { readonly values?: readonly ScalarValue[]; readonly isMacro?: boolean };
+  /** A parameter that another may point into, and so is not `restrict`. */
+  readonly mayOverlap?: boolean;
 };
 
 export type Place =
@@ -111,6 +113,9 @@ export type For = Remarks & {
   /** The most iterations that it can have, if that is known. */
   readonly limit?: bigint | undefined;
   readonly peeled?: "interior" | "edges" | undefined;
+  /** See `Tuning` in the flat IR. Only scheduling reads `extent`, so it is no use of its variables. */
+  readonly extent?: Expr | undefined;
+  readonly helper?: Helper | undefined;
   readonly pragma?: Pragma | undefined;
   readonly span?: Span | undefined;
 };

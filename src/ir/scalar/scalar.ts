@@ -24,6 +24,9 @@ export const VECTOR_MATHS: readonly MathsOp[] = [
   ...(["erf", "erfc", "lgamma", "floor", "ceil", "round", "copysign"] as const),
 ];
 
+/** A vector loop with one of these is faster if it can run again, after a rare argument. So it keeps its inputs. */
+export const RERUN_MATHS: readonly ScalarOp[] = ["sin", "cos", "tan", "lgamma"];
+
 export const COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"] as const;
 export type Comparison = (typeof COMPARISONS)[number];
 

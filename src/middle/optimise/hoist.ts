@@ -136,13 +136,6 @@ export function hoistInvariants(fn: Procedure): Procedure {
   return body === fn.body ? fn : { ...fn, body };
 }
 
-/** With its boundary tests gone, an interior's other checks may no longer wait behind one that varies. */
-export function hoistFromInteriors(fn: Procedure): Procedure {
-  const hoist = (binding: Binding): Binding[] =>
-    (binding.expr.kind === "for" && binding.expr.start && hoistFrom(binding, "checks")) || [binding];
-  return { ...fn, body: rewriteBindings(fn.body, hoist) };
-}
-
 /** Moves only what needs no guard, and so leaves the loops as the passes for vectors made them. */
 export function hoistUnguarded(fn: Procedure): Procedure {
   return { ...fn, body: rewriteBindings(fn.body, (binding) => hoistFrom(binding, "cheap") ?? [binding]) };

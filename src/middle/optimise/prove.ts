@@ -1,6 +1,6 @@
 // Removes the checks and tests whose outcome follows from the loops, branches and checks around them.
 
-import { FALSE, TRUE } from "../../ir/flat/atoms.js";
+import { FALSE, rangeOf, TRUE } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
 import { copyWith } from "../../ir/flat/copy.js";
 import { Facts } from "../../ir/flat/facts.js";
@@ -30,7 +30,14 @@ class TestProver extends CheckProver {
     if (expr.kind !== "prim" || !x || !y) return super.binding(binding);
     const { facts } = this;
     if (expr.op === "select" && z) return [this.b.prim("select", this.decided(x), y, z)];
-    if (expr.op === "min" || expr.op === "max") {
+    // A constant bound on a loop's length tells later stages that the loop is short.
+    const isBound =
+      expr.op === "min" &&
+      y.kind === "literal" &&
+      rangeOf(y).high > 1n &&
+      rangeOf(x).high > 1024n * rangeOf(y).high &&
+      x.type.scalar === "index";
+    if ((expr.op === "min" && !isBound) || expr.op === "max") {
       if (facts.provesAtLeast(x, y)) return [expr.op === "max" ? x : y];
       if (facts.provesAtLeast(y, x)) return [expr.op === "max" ? y : x];
     }

@@ -88,9 +88,9 @@ function printFunction(fn: Procedure, { name, fails, usesHeap }: Convention, fil
   const prototype = (qualifier: string): string => {
     const list = [
       ...(usesHeap && !ownsHeap ? ["dex_heap *heap"] : []),
-      ...zip(ports, names).map(([port, text]) => declaration(port, text, qualifier)),
+      ...zip(ports, names).map(([port, text]) => declaration(port, text, port.mayOverlap ? "" : qualifier)),
     ];
-    return `${role.kind === "export" ? "" : "static "}${fails ? "int" : "void"} ${name}(${list.join(", ") || "void"})`;
+    return `${role.kind === "export" ? "" : role.kind === "callee" && role.callee.isInlined ? "DEX_HELPER " : "static "}${fails ? "int" : "void"} ${name}(${list.join(", ") || "void"})`;
   };
   const unused = [
     ...(usesHeap && !ownsHeap && !/\(heap\b/.test(body) ? ["heap"] : []),
@@ -133,7 +133,7 @@ export function startUnit(
   const locals = new Set(functions.flatMap((fn) => fn.parameters.map(({ hint }) => hint.text)));
   for (const variable of new Set(functions.flatMap((fn) => mentionsIn(fn.body)))) {
     const { text } = variable.hint;
-    if (variable.global)
+    if (variable.global && !variable.global.isMacro)
       file.globals.set(
         variable,
         file.names.fresh(locals.has(text) || text === "heap" ? `${text}_data` : text, "table"),

@@ -87,6 +87,7 @@ export class StatementPrinter {
   }
 
   nameOf(variable: Variable): string {
+    if (variable.global?.isMacro) return variable.hint.text;
     return defined(this.file.globals.get(variable) ?? this.names.get(variable), `name of ${variable.hint.text}`);
   }
 

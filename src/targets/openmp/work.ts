@@ -65,23 +65,6 @@ export function definitionsIn(body: readonly Statement[]): Definitions {
   );
 }
 
-/** A count of blocks, `(n + 15) / 16`, as a share of `n`: a small input must not be priced as a full block. */
-function unblocked(count: Expr, definitions: Definitions): Term | undefined {
-  const resolve = (expr: Expr): Expr => (expr.kind === "variable" && definitions.get(expr.variable)) || expr;
-  const value = resolve(count);
-  const [left, right] = value.kind === "prim" ? value.args : [];
-  if (value.kind !== "prim" || !left || !right) return undefined;
-  if (value.op === "mul") {
-    const [a, b] = [unblocked(left, definitions), unblocked(right, definitions)];
-    return a && b && { weight: a.weight * b.weight, factors: [...a.factors, ...b.factors] };
-  }
-  const padded = resolve(left);
-  const [size, padding] = padded.kind === "prim" && padded.op === "add" ? padded.args : [];
-  const width = integerOf(right) ?? 0n;
-  const isBlocked = value.op === "idiv" && size && padding && integerOf(padding) === width - 1n;
-  return isBlocked ? { weight: 1 / Number(width), factors: [size] } : undefined;
-}
-
 /** `definitions` are those of the whole function. */
 export function estimateWork(loop: For, definitions: Definitions): Work {
   const isKnown = invariantIn([loop]);
@@ -100,10 +83,7 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     const guess = isTriangle ? loop.end : index(count ? WEIGHTS.raggedRow : WEIGHTS.unknownIterations);
     const factor = known ? count : guess;
     const times = integerOf(factor);
-    const scale =
-      times === undefined
-        ? (unblocked(factor, definitions) ?? { weight: 1, factors: [factor] })
-        : { weight: Number(times), factors: [] };
+    const scale = times === undefined ? { weight: 1, factors: [factor] } : { weight: Number(times), factors: [] };
     return terms.map(({ weight, factors }) => ({
       weight: weight * scale.weight,
       factors: [...scale.factors, ...factors],
@@ -123,7 +103,8 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     return value?.kind === "prim" && value.op === "min" ? value.args.find(isKnown) : undefined;
   }
 
-  function iterations({ limit, peeled, end }: For): Expr {
+  function iterations({ limit, peeled, end, extent }: For): Expr {
+    if (extent && (!peeled || isKnown(extent))) return extent;
     if (limit !== undefined && limit <= 256n) return index(limit);
     return peeled ? (sizeBehind(end) ?? index(limit ?? WEIGHTS.unknownIterations)) : (blockLength(end) ?? end);
   }
@@ -135,7 +116,7 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     switch (statement.kind) {
       case "for":
         if (statement.peeled === "edges") return once(1);
-        if (!statement.peeled && !isKnown(statement.start) && shape === "even") shape = "triangle";
+        if (!statement.peeled && !statement.extent && !isKnown(statement.start) && shape === "even") shape = "triangle";
         return repeat(iterations(statement), sum(statement.body));
       case "loop":
         return repeat(undefined, sum(statement.body));
@@ -155,7 +136,7 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     }
   }
 
-  const terms = repeat(loop.end, sum(loop.body)).slice(0, 3);
+  const terms = repeat(loop.extent ?? loop.end, sum(loop.body)).slice(0, 3);
   const extent = terms.reduce((total, { factors }) => plus(total, countOf(factors, "product")), index(0));
   return { weight: Math.max(1, ...terms.map(({ weight }) => weight)), extent, shape };
 }

@@ -1,24 +1,46 @@
 // Unrolls tiny constant loops inside other loops, and keeps the tiny tables that branches give in scalars.
 // A loop over particles whose body works on three-vectors then has only scalars in it, and vectorises.
 
-import { indexLiteral, integerOf, isIndirect, typeAt, ZERO } from "../ir/flat/atoms.js";
-import { Builder } from "../ir/flat/builder.js";
-import { copyWith } from "../ir/flat/copy.js";
-import { effectsOf } from "../ir/flat/effects.js";
-import type { Atom, Binding, Block, Expr, For, Procedure, Type, Var } from "../ir/flat/ir.js";
-import { givesZeros } from "../ir/flat/zeros.js";
-import { Rebuilder } from "../middle/optimise/rebuild.js";
-import { at, zip } from "../support/assert.js";
-import { NameSource, nameElement } from "../support/hint.js";
-import { isSimple } from "./shapes.js";
+import { indexLiteral, integerOf, isIndirect, typeAt, ZERO } from "../../ir/flat/atoms.js";
+import { Builder } from "../../ir/flat/builder.js";
+import { copyWith } from "../../ir/flat/copy.js";
+import { effectsOf } from "../../ir/flat/effects.js";
+import type { Atom, Binding, Block, Expr, For, Procedure, Type, Var } from "../../ir/flat/ir.js";
+import { givesZeros } from "../../ir/flat/zeros.js";
+import { Rebuilder } from "../../middle/optimise/rebuild.js";
+import { at, zip } from "../../support/assert.js";
+import { NameSource, nameElement } from "../../support/hint.js";
+import { isSimple } from "../shapes.js";
 
-const MOST_ITERATIONS = 4n;
-const MOST_BINDINGS = 16;
+const MOST_ITERATIONS = 5n;
+/** Before the copies share what they have in common. */
+const MOST_BINDINGS = 700;
 
 const FOLD_BINDINGS = 80;
 
 const usesScalarState = ({ expr }: Binding): boolean =>
   (expr.kind === "get" || expr.kind === "put") && !isIndirect(expr.ref.type);
+
+/** How many bindings the loop would become, or infinity if it is to stay. */
+function unrolledSize({ size, body, start }: For): number {
+  const count = start ? undefined : integerOf(size);
+  const sizeOf = (binding: Binding): number => {
+    const { expr } = binding;
+    if (expr.kind === "for") return unrolledSize(expr);
+    if (expr.kind === "if") return 1 + total([...expr.whenTrue.bindings, ...expr.whenFalse.bindings]);
+    const isScalar =
+      "ref" in expr
+        ? expr.kind === "update" || !isIndirect(expr.ref.type)
+        : ["check", "open", "table"].includes(expr.kind);
+    return isSimple(binding) || isScalar ? 1 : Infinity;
+  };
+  const total = (bindings: readonly Binding[]): number => bindings.reduce((sum, binding) => sum + sizeOf(binding), 0);
+  if (count === undefined || count > FOLD_BINDINGS) return Infinity;
+  const unrolled = Number(count) * total(body.bindings);
+  // A short fold of scalars, such as Horner's rule, reads better as a formula.
+  const isFold = body.results.length === 0 && body.bindings.some(usesScalarState) && unrolled <= FOLD_BINDINGS;
+  return count <= MOST_ITERATIONS || isFold ? unrolled : Infinity;
+}
 
 const upTo = (count: bigint): Atom[] => Array.from({ length: Number(count) }, (_, k) => indexLiteral(k));
 
@@ -75,15 +97,7 @@ class Unroller extends Rebuilder {
   }
 
   private unrolls(expr: Expr): boolean {
-    if (expr.kind !== "for" || givesZeros(expr) || this.depth === 0) return false;
-    const { bindings, results } = expr.body;
-    const count = integerOf(expr.size);
-    if (count === undefined) return false;
-    if (bindings.every((binding) => isSimple(binding) || binding.expr.kind === "update"))
-      return count <= MOST_ITERATIONS && bindings.length <= MOST_BINDINGS;
-    // A short fold of scalars, such as Horner's rule, would keep the loop around it from vectorising.
-    const isFold = results.length === 0 && bindings.every((binding) => isSimple(binding) || usesScalarState(binding));
-    return isFold && Number(count) * bindings.length <= FOLD_BINDINGS;
+    return expr.kind === "for" && !givesZeros(expr) && this.depth > 0 && unrolledSize(expr) <= MOST_BINDINGS;
   }
 
   protected override loop(loop: For, types: readonly Type[]): readonly Atom[] {

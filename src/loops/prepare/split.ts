@@ -1,12 +1,12 @@
 // An accumulator of a few elements whose loops have been unrolled becomes a scalar for each element.
-import { indexLiteral, integerOf, scalarType } from "../ir/flat/atoms.js";
-import { Builder } from "../ir/flat/builder.js";
-import { copyWith } from "../ir/flat/copy.js";
-import type { Atom, Binding, Procedure, Var } from "../ir/flat/ir.js";
-import { allBindings } from "../ir/flat/traverse.js";
-import { Rebuilder } from "../middle/optimise/rebuild.js";
-import { at } from "../support/assert.js";
-import { nameElement } from "../support/hint.js";
+import { indexLiteral, integerOf, scalarType } from "../../ir/flat/atoms.js";
+import { Builder } from "../../ir/flat/builder.js";
+import { copyWith } from "../../ir/flat/copy.js";
+import type { Atom, Binding, Procedure, Var } from "../../ir/flat/ir.js";
+import { allBindings } from "../../ir/flat/traverse.js";
+import { Rebuilder } from "../../middle/optimise/rebuild.js";
+import { at } from "../../support/assert.js";
+import { nameElement } from "../../support/hint.js";
 import { tinyLength } from "./unroll.js";
 
 function splittable({ body }: Procedure): Set<Var> {

@@ -1,21 +1,45 @@
 // Copies a loop's body on the assumption that its index is away from both ends. A comparison of the index with a
 // bound then has a known outcome, and the assumption is recorded, for the caller to limit the loop to where it holds.
 
-import { FALSE, indexLiteral, integerOf, isTable, rangeOf, sameAtom, TRUE } from "../ir/flat/atoms.js";
-import type { Builder, LoopOptions, Scope } from "../ir/flat/builder.js";
-import type { Copier } from "../ir/flat/copy.js";
-import { effectsOf, isTotal } from "../ir/flat/effects.js";
-import type { Atom, Binding, Expr, Type, Var } from "../ir/flat/ir.js";
-import { addScaled, constantForm, type Linear, linearForm } from "../ir/flat/ranges.js";
-import { allBindings } from "../ir/flat/traverse.js";
-import { type Comparison, INT_MAX, isComparison, isFloat, MIRRORED, type ScalarOp } from "../ir/scalar/scalar.js";
-import { Rebuilder } from "../middle/optimise/rebuild.js";
-import { at, defined } from "../support/assert.js";
-import { hint } from "../support/hint.js";
-import { named } from "./shapes.js";
+import { FALSE, indexLiteral, integerOf, isTable, rangeOf, sameAtom, TRUE, ZERO } from "../../ir/flat/atoms.js";
+import type { Builder, LoopOptions, Scope } from "../../ir/flat/builder.js";
+import type { Copier } from "../../ir/flat/copy.js";
+import { effectsOf, isTotal } from "../../ir/flat/effects.js";
+import type { Atom, Binding, Expr, Type, Var } from "../../ir/flat/ir.js";
+import {
+  addScaled,
+  combineForms,
+  constantForm,
+  type Linear,
+  linearForm,
+  lowestOf,
+  termForm,
+} from "../../ir/flat/ranges.js";
+import { allBindings } from "../../ir/flat/traverse.js";
+import {
+  type Comparison,
+  INT_MAX,
+  isComparison,
+  isFloat,
+  MIRRORED,
+  type ScalarOp,
+  SIZE_LIMIT,
+} from "../../ir/scalar/scalar.js";
+import { Rebuilder } from "../../middle/optimise/rebuild.js";
+import { at, defined } from "../../support/assert.js";
+import { hint } from "../../support/hint.js";
+import { named } from "../shapes.js";
 
 /** The interior is where the index is at least each of `lows`, and below each of `highs`. */
 export type Axis = { readonly index: Var; readonly lows: Linear[]; readonly highs: Linear[] };
+
+type Side = "lows" | "highs";
+
+/** A value that is `factor` times an axis's index, plus something from `low` to `high`. */
+type Place = { readonly axis: Axis; readonly factor: bigint; readonly low: Linear; readonly high: Linear };
+
+/** No stencil is this wide, so a constant beyond it is a size. */
+const FAR = 32n;
 
 /** Whether the threshold is an outer index over the same range, give or take, and so is near neither end. */
 function isDiagonal(b: Builder, { index }: Axis, threshold: Linear): boolean {
@@ -33,7 +57,7 @@ function isDiagonal(b: Builder, { index }: Axis, threshold: Linear): boolean {
 
 const shifted = (form: Linear, by: bigint): Linear => addScaled(form, by, constantForm(1n));
 
-const HOLDS_WITHIN: Partial<Record<Comparison, "lows" | "highs">> = {
+const HOLDS_WITHIN: Partial<Record<Comparison, Side>> = {
   lt: "highs",
   le: "highs",
   gt: "lows",
@@ -46,7 +70,7 @@ export class Interior extends Rebuilder {
   /** Whether a bound is a diagonal, so that the edges may be as wide as the interior. */
   isTriangle = false;
   /** `Int` sums that were compared as if they could not wrap, with the sides on which a comparison bounds them. */
-  private readonly sums = new Map<Atom, { readonly form: Linear; readonly sides: Set<"lows" | "highs"> }>();
+  private readonly sums = new Map<Atom, { readonly place: Place; readonly sides: Set<Side> }>();
 
   /** `scope` is that of the outermost of the axes' loops. */
   constructor(
@@ -60,25 +84,30 @@ export class Interior extends Rebuilder {
 
   /** Narrows the interior to where no sum wraps. Call it once the body is copied. */
   excludeWrapping(): void {
-    for (const { form, sides } of this.sums.values()) {
-      const [axis, rest] = defined(this.split(form), "axis");
-      const ends = [...rest.terms].flatMap(([term, factor]) => [
-        factor * rangeOf(term).low,
-        factor * rangeOf(term).high,
-      ]);
-      const [mayRise, mayFall] = [
-        rest.constant > 0n || ends.some((end) => end > 0n),
-        rest.terms.size > 1 || rest.constant < -INT_MAX,
-      ];
-      if (mayRise && !sides.has("highs")) axis.highs.push(addScaled(constantForm(INT_MAX), -1n, rest));
-      if (mayFall && !sides.has("lows")) axis.lows.push(addScaled(constantForm(-INT_MAX), -1n, rest));
+    for (const { place, sides } of this.sums.values()) {
+      const mayRise = lowestOf(addScaled(constantForm(0n), -1n, place.high)) < 0n || place.factor > 1n;
+      if (mayRise && !sides.has("highs")) this.limit(place, "highs", constantForm(INT_MAX));
+      if (lowestOf(place.low) < -INT_MAX && !sides.has("lows")) this.limit(place, "lows", constantForm(-INT_MAX));
     }
   }
 
   /** The atom as a loop's index plus something that does not change, if it is that. */
   offsetOf(atom: Atom): [Axis, Linear] | undefined {
-    const form = this.formOf(atom);
-    return form && this.split(form);
+    const place = this.placeOf(atom);
+    return place?.factor === 1n && place.low === place.high ? [place.axis, place.low] : undefined;
+  }
+
+  /** Keeps the interior to where the value is at least the bound, or for `highs` below it. */
+  private limit({ axis, factor, low, high }: Place, side: Side, bound: Linear): void {
+    const { b } = this;
+    const gap = addScaled(bound, -1n, side === "highs" ? high : low);
+    const share = (): Atom =>
+      b.prim(
+        "idiv",
+        b.prim("add", b.prim("max", b.linear(gap), ZERO), indexLiteral(factor - 1n)),
+        indexLiteral(factor),
+      );
+    axis[side].push(factor === 1n ? gap : linearForm(this.outside(share), b.definition));
   }
 
   protected override binding(binding: Binding): readonly Atom[] {
@@ -89,7 +118,7 @@ export class Interior extends Rebuilder {
     const args = expr.args.map(this.atom);
     if (isTotal(effectsOf(binding)) && !args.some((arg) => this.varies(arg)))
       return this.outside(() => super.binding(binding));
-    const known = this.evaluate(expr.op, args, type);
+    const known = this.evaluate(expr.op, args);
     return known ? [known] : super.binding(binding);
   }
 
@@ -122,75 +151,122 @@ export class Interior extends Rebuilder {
     this.scope.truths.set(condition, truth);
   }
 
+  /** An `Int` is read as if it did not wrap. */
   private formOf(atom: Atom): Linear | undefined {
     const { b } = this;
-    if (atom.type.scalar === "index") return linearForm(atom, b.definition);
-    if (atom.type.scalar !== "i32") return undefined;
-    if (!this.varies(atom)) return this.formOf(this.outside(() => b.cast("index", atom)));
+    const { scalar } = atom.type;
+    if (scalar !== "index" && scalar !== "i32") return undefined;
+    if (!this.varies(atom))
+      return linearForm(
+        this.outside(() => b.cast("index", atom)),
+        b.definition,
+      );
     const expr = b.definition(atom);
-    if (expr?.kind !== "prim" || !["narrow", "add", "sub"].includes(expr.op)) return undefined;
-    const [x, y] = expr.args.map((arg) => this.formOf(arg));
-    return expr.op === "narrow" ? x : x && y && addScaled(x, expr.op === "add" ? 1n : -1n, y);
+    if (expr?.kind !== "prim") return atom.kind === "var" ? termForm(atom) : undefined;
+    const [x, y] = ["narrow", "cast", "add", "sub", "mul"].includes(expr.op)
+      ? expr.args.map((arg) => this.formOf(arg))
+      : [];
+    return x && y ? combineForms(expr.op, x, y) : expr.args.length === 1 ? x : undefined;
   }
 
-  private split(form: Linear): [Axis, Linear] | undefined {
-    const [[term, factor] = [], ...others] = [...form.terms].filter(([candidate]) => this.varies(candidate));
-    const axis = this.axes.find(({ index }) => index === term);
-    if (axis === undefined || factor !== 1n || others.length > 0) return undefined;
-    return [axis, addScaled(form, -1n, linearForm(axis.index, this.b.definition))];
+  private placeOf(atom: Atom): Place | undefined {
+    const form = this.formOf(atom);
+    const axis = this.axes.find(({ index }) => form?.terms.has(index));
+    const factor = (axis && form?.terms.get(axis.index)) ?? 0n;
+    if (!form || !axis || factor <= 0n) return undefined;
+    let low = addScaled(form, -factor, termForm(axis.index));
+    let high = low;
+    for (const [term, step] of low.terms) {
+      if (!this.varies(term)) continue;
+      // An inner loop over the axis's own range leaves no interior.
+      const { below } = term;
+      const isWindow =
+        below &&
+        !term.from &&
+        !this.varies(below) &&
+        !this.axes.some(({ index }) => index === term || index.below === below);
+      if (!isWindow) return undefined;
+      const atEnd = addScaled(shifted(linearForm(below, this.b.definition), -1n), -1n, termForm(term));
+      const [rising, falling] = [atEnd, addScaled(constantForm(0n), -1n, termForm(term))];
+      [low, high] = [
+        addScaled(low, step, step > 0n ? falling : rising),
+        addScaled(high, step, step > 0n ? rising : falling),
+      ];
+    }
+    return { axis, factor, low, high };
   }
 
-  /** Which end of the axis a threshold is near. */
-  private sideOf(axis: Axis, threshold: Linear): "lows" | "highs" | undefined {
-    const size = defined(axis.index.below, "size");
+  /** Which end of the axis the place meets the bound near, if either. */
+  private sideOf({ axis, low }: Place, bound: Linear, isEquality: boolean): Side | undefined {
+    const threshold = addScaled(bound, -1n, low);
     if (isDiagonal(this.b, axis, threshold)) return undefined;
+    const isSize = (term: Var): boolean =>
+      term.below === undefined && rangeOf(term).low >= 0n && rangeOf(term).high >= SIZE_LIMIT;
+    if ([...bound.terms].some(([term, factor]) => factor > 0n && isSize(term))) return "highs";
+    const size = defined(axis.index.below, "size");
     const known = integerOf(size);
-    if (known !== undefined) return 2n * threshold.constant > known ? "highs" : "lows";
+    if (known !== undefined && threshold.terms.size === 0) return 2n * threshold.constant > known ? "highs" : "lows";
     const clamped = this.b.definition(size);
     const ends = [size, ...(clamped?.kind === "prim" && clamped.op === "max" ? clamped.args : [])];
     const endTerms = ends.flatMap((end) =>
       [...linearForm(end, this.b.definition).terms].filter(([, factor]) => factor > 0n),
     );
-    return endTerms.some(([term]) => (threshold.terms.get(term) ?? 0n) > 0n) ? "highs" : "lows";
+    if (endTerms.some(([term]) => (threshold.terms.get(term) ?? 0n) > 0n)) return "highs";
+    // One index that the caller picks may lie anywhere.
+    return isEquality && bound.terms.size > 0 ? undefined : bound.constant > FAR ? "highs" : "lows";
   }
 
   private compare(op: Comparison, x: Atom, y: Atom): Atom | undefined {
-    const [left, right] = [this.formOf(x), this.formOf(y)];
     if (this.varies(y) && !this.varies(x)) return this.compare(MIRRORED[op], y, x);
-    const [axis, rest] = (left && right && !this.varies(y) && this.split(addScaled(left, -1n, right))) || [];
-    if (!axis || !rest || !left) return undefined;
-    const point = addScaled(constantForm(0n), -1n, rest);
+    const [place, bound] = this.varies(y) ? [] : [this.placeOf(x), this.formOf(y)];
+    if (!place || !bound) return undefined;
     // At a diagonal, the interior is the triangle in which the test holds.
-    const end = this.sideOf(axis, point);
+    const end = this.sideOf(place, bound, op === "eq" || op === "ne");
     const side = end ?? HOLDS_WITHIN[op];
     if (side === undefined) return undefined;
     this.isTriangle ||= end === undefined;
     const isHigh = side === "highs";
-    axis[side].push(shifted(point, op === "le" || op === "gt" || (!isHigh && (op === "eq" || op === "ne")) ? 1n : 0n));
-    const sum = this.b.definition(x);
-    if (x.type.scalar === "i32" && sum?.kind === "prim" && sum.op !== "narrow") {
-      this.sums.set(x, { form: left, sides: (this.sums.get(x)?.sides ?? new Set()).add(side) });
-    }
+    this.limit(
+      place,
+      side,
+      shifted(bound, op === "le" || op === "gt" || (!isHigh && (op === "eq" || op === "ne")) ? 1n : 0n),
+    );
+    this.noteSum(x, place, side);
     return op === "ne" || (op !== "eq" && isHigh === (op === "lt" || op === "le")) ? TRUE : FALSE;
   }
 
-  private evaluate(op: ScalarOp, args: readonly Atom[], type: Type): Atom | undefined {
+  private noteSum(atom: Atom, place: Place, side: Side): void {
+    const expr = this.b.definition(atom);
+    if (expr?.kind !== "prim" || expr.op === "narrow") return;
+    if (expr.op === "cast") return this.noteSum(at(expr.args, 0), place, side);
+    const wraps = (part: Atom): boolean => {
+      const inner = this.b.definition(part);
+      return (
+        this.varies(part) &&
+        inner?.kind === "prim" &&
+        inner.op !== "narrow" &&
+        (part.type.scalar === "i32" || inner.args.some(wraps))
+      );
+    };
+    if (wraps(atom)) this.sums.set(atom, { place, sides: (this.sums.get(atom)?.sides ?? new Set()).add(side) });
+  }
+
+  private evaluate(op: ScalarOp, args: readonly Atom[]): Atom | undefined {
     const [x, y = x] = [at(args, 0), args[1]];
     if (isComparison(op)) return this.compare(op, x, y);
-    const [axis, rest] = this.offsetOf(x) ?? [];
-    if (!axis || !rest) return undefined;
-    // An `Int` that wrapped would be no valid index, so only the true sum matters.
-    if (op === "cast" && type.scalar === "index")
-      return this.b.prim(
-        "add",
-        axis.index,
-        this.outside(() => this.b.linear(rest)),
-      );
-    const divisor = op === "rem" && !this.varies(y) ? this.formOf(y) : undefined;
-    if (divisor === undefined || this.sideOf(axis, addScaled(divisor, -1n, rest)) !== "highs") return undefined;
-    this.compare("lt", x, y);
-    axis.lows.push(addScaled(constantForm(0n), -1n, rest));
-    this.sums.get(x)?.sides.add("lows");
+    if (op === "max" || op === "min") {
+      const isGreater = this.compare("ge", x, y);
+      return isGreater && ((isGreater === TRUE) === (op === "max") ? x : y);
+    }
+    const [place, divisor] = (op === "rem" || op === "mod") && !this.varies(y) ? [this.placeOf(x), this.formOf(y)] : [];
+    if (!place || !divisor || this.sideOf(place, divisor, false) !== "highs") return undefined;
+    for (const [side, bound] of [
+      ["highs", divisor],
+      ["lows", constantForm(0n)],
+    ] as const) {
+      this.limit(place, side, bound);
+      this.noteSum(x, place, side);
+    }
     return x;
   }
 }

@@ -1,13 +1,13 @@
 // The adjoint of a stencil adds each point's cotangent into its neighbours. Away from the edges the neighbours
 // are at constant offsets, so each point can instead collect from them, which needs no copies and vectorises.
-import { indexLiteral, isTable, literal, sameAtom, TRUE } from "../ir/flat/atoms.js";
-import { Builder } from "../ir/flat/builder.js";
-import { Copier, copyWith } from "../ir/flat/copy.js";
-import type { Atom, Binding, Block, For, Procedure, Type, Var } from "../ir/flat/ir.js";
-import { Rebuilder } from "../middle/optimise/rebuild.js";
-import { at, zip } from "../support/assert.js";
+import { indexLiteral, isTable, literal, sameAtom, TRUE } from "../../ir/flat/atoms.js";
+import { Builder } from "../../ir/flat/builder.js";
+import { Copier, copyWith } from "../../ir/flat/copy.js";
+import type { Atom, Binding, Block, For, Procedure, Type, Var } from "../../ir/flat/ir.js";
+import { Rebuilder } from "../../middle/optimise/rebuild.js";
+import { at, zip } from "../../support/assert.js";
+import { isCommutative, isInnermost, isSimple, named } from "../shapes.js";
 import { type Axis, boundsOf, Interior, loopOverEdges } from "./interior.js";
-import { isCommutative, isInnermost, isSimple, named } from "./shapes.js";
 
 type Nest = { readonly loops: readonly For[]; readonly body: Block };
 

@@ -2,16 +2,16 @@
 //   for i j. for k. dx[i][k] += c * y[k][j]; dy[k][j] += c * x[i][k]
 // Each such update becomes a contraction of its own, summing over the index that its table lacks, ready for tiling.
 
-import { alwaysInBounds, indexLiteral, isTable, literal, rangeOf, tableType, variable } from "../ir/flat/atoms.js";
-import { Builder } from "../ir/flat/builder.js";
-import { Copier } from "../ir/flat/copy.js";
-import { effectsOf } from "../ir/flat/effects.js";
-import type { Atom, Binding, Expr, For, Procedure, Var } from "../ir/flat/ir.js";
-import { alias, freeVars, mapPath, rewriteBindings } from "../ir/flat/traverse.js";
-import { isCostly } from "../ir/scalar/scalar.js";
-import { at, zip } from "../support/assert.js";
-import { hint, improveHint } from "../support/hint.js";
-import { isCommutative, isSimple, SHORT } from "./shapes.js";
+import { alwaysInBounds, indexLiteral, isTable, literal, rangeOf, tableType, variable } from "../../ir/flat/atoms.js";
+import { Builder } from "../../ir/flat/builder.js";
+import { Copier } from "../../ir/flat/copy.js";
+import { effectsOf } from "../../ir/flat/effects.js";
+import type { Atom, Binding, Expr, For, Procedure, Var } from "../../ir/flat/ir.js";
+import { alias, freeVars, mapPath, rewriteBindings } from "../../ir/flat/traverse.js";
+import { isCostly } from "../../ir/scalar/scalar.js";
+import { at, zip } from "../../support/assert.js";
+import { hint, improveHint } from "../../support/hint.js";
+import { isCommutative, isSimple, SHORT } from "../shapes.js";
 
 type Update = Extract<Expr, { kind: "update" }>;
 
