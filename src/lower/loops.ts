@@ -140,6 +140,7 @@ export function lowerLoop(l: Lowering, binding: flat.Binding, loop: flat.For, ta
     peeled: loop.peeled,
     extent: loop.extent && l.value(loop.extent),
     helper: loop.helper,
+    part: loop.part,
     note: loop.note,
     span: loop.span,
   });

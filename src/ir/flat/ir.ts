@@ -86,6 +86,21 @@ export type If = { readonly kind: "if"; readonly condition: Atom; readonly whenT
 /** A C function for a loop, or for its body. It is specialised for a full `length` of the block, or for each `width` of a tile. */
 export type Helper = { readonly name: string; readonly holds: "loop" | "body"; readonly variesBy?: "length" | "width" };
 
+/**
+ * What a generated loop does for an `axis`, a loop that the scheduler cut into blocks. It goes over the `blocks`, or
+ * `within` one, or makes a `copy` of a table for the lanes. Only reports read it, so it is no use of its variables.
+ */
+export type Part = { readonly axis: Pick<For, "index" | "span"> } & (
+  | {
+      readonly kind: "blocks" | "within";
+      /** `steps` are those of a sum that a register tile makes at a time. */
+      readonly role: "lanes" | "rows" | "steps";
+      /** None if the whole axis is one block. */
+      readonly width: Atom | undefined;
+    }
+  | { readonly kind: "copy"; readonly table: Hint; readonly once: "block" | "nest" }
+);
+
 /** What the last passes for a CPU add to a loop. No pass that moves code between loops runs after them. */
 export type Tuning = {
   /** The first index, if it is not 0. Such a loop has no results. */
@@ -99,6 +114,7 @@ export type Tuning = {
   /** For estimates of work: a loop over blocks stands for its whole axis, and one inside a block for 1. */
   readonly extent?: Atom | undefined;
   readonly helper?: Helper | undefined;
+  readonly part?: Part | undefined;
   /** Its contractions are left together, to save memory. */
   readonly inseparable?: boolean | undefined;
   /** Its iterations are already blocks of its sums, which therefore need no more care for their rounding. */

@@ -1,7 +1,7 @@
 // Prints the flat IR, for `--emit` and for reports of a broken pass.
 import { unreachable } from "../../support/assert.js";
 import { indent, labeller } from "../../support/labels.js";
-import type { Atom, Block, Expr, Path, Procedure, Role, Var } from "./ir.js";
+import type { Atom, Block, Expr, For, Part, Path, Procedure, Role, Var } from "./ir.js";
 
 export function titleOf(role: Role): string {
   return role.kind === "export"
@@ -26,6 +26,27 @@ export function printFunction(fn: Procedure): string {
       .map((step) => `[${step.kind === "window" ? `${atom(step.offset)} as ${atoms(step.shape)}` : atom(step)}]`)
       .join("");
 
+  function partText(part: Part): string {
+    const axis = part.axis.index.hint.text || "_";
+    if (part.kind === "copy") return `copy of ${part.table.text || "_"} for ${axis}, once per ${part.once}`;
+    const width = part.width ? ` by ${atom(part.width)}` : "";
+    return `${part.kind === "blocks" ? "blocks of " : ""}${part.role} of ${axis}${width}`;
+  }
+
+  function marks(loop: For): string {
+    const found = [
+      loop.mode,
+      loop.peeled,
+      loop.vector && "vector",
+      loop.part && partText(loop.part),
+      loop.helper && `helper ${loop.helper.name}`,
+      loop.summedInBlocks && "summed in blocks",
+      loop.inseparable && "inseparable",
+      loop.rechecked && "rechecked",
+    ].filter(Boolean);
+    return found.length > 0 ? ` {${found.join(", ")}}` : "";
+  }
+
   function block({ bindings, results }: Block): string[] {
     const lines = bindings.flatMap((binding) => {
       const head = binding.results.length > 0 ? `${binders(binding.results)} = ` : "";
@@ -39,7 +60,7 @@ export function printFunction(fn: Procedure): string {
     switch (expr.kind) {
       case "for":
         return [
-          `${expr.reverse ? "rof" : "for"} ${expr.start ? `${atom(expr.start)} <= ` : ""}${label(expr.index)} < ${atom(expr.size)}`,
+          `${expr.reverse ? "rof" : "for"} ${expr.start ? `${atom(expr.start)} <= ` : ""}${label(expr.index)} < ${atom(expr.size)}${marks(expr)}`,
           ...block(expr.body),
         ];
       case "while":

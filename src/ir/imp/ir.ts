@@ -8,7 +8,7 @@
 import type { Failure } from "../../support/failure.js";
 import type { Hint } from "../../support/hint.js";
 import type { Span } from "../../support/source.js";
-import type { Callee, Foreign, Helper, Role } from "../flat/ir.js";
+import type { Callee, Foreign, Helper, Part, Role } from "../flat/ir.js";
 import type { ReductionOp, Scalar, ScalarOp, ScalarValue } from "../scalar/scalar.js";
 
 /** A `cell` points to one scalar. An `input` points to memory that nothing changes while it is in scope. */
@@ -116,6 +116,7 @@ export type For = Remarks & {
   /** See `Tuning` in the flat IR. Only scheduling reads `extent`, so it is no use of its variables. */
   readonly extent?: Expr | undefined;
   readonly helper?: Helper | undefined;
+  readonly part?: Part | undefined;
   readonly pragma?: Pragma | undefined;
   readonly span?: Span | undefined;
 };

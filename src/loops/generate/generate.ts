@@ -101,6 +101,7 @@ export class Generator extends Values {
         name: hint(`${name}_block`),
         mode: isApart ? "disjoint" : undefined,
         extent: count,
+        part: { kind: "blocks", axis: loop.expr, role, width },
         peeled: loop.expr.peeled,
         summedInBlocks: inLanes.length > 0 && scattered.size === 0,
         helper:

@@ -11,14 +11,20 @@ import type { Generator } from "./generate.js";
 import { type Layer, Storage } from "./storage.js";
 
 /** `position` is that of the lanes' index in the path. */
-type Staged = { readonly value: Var; readonly table: Var; readonly path: Path; readonly position: number };
+type Staged = {
+  readonly lanes: Loop;
+  readonly value: Var;
+  readonly table: Var;
+  readonly path: Path;
+  readonly position: number;
+};
 
 function stagedIn(g: Generator, lanes: Loop, once: Staging["once"]): Staged[] {
   const isWanted = (staging: Staging | undefined): boolean =>
     staging?.once === once && staging.lanes === lanes.expr.index;
   return allBindings([lanes]).flatMap(({ expr, results: [value] }) =>
     value && expr.kind === "read" && expr.table.kind === "var" && isWanted(g.schedule.staged.get(value))
-      ? [{ value, table: expr.table, path: expr.path, position: expr.path.indexOf(lanes.expr.index) }]
+      ? [{ lanes, value, table: expr.table, path: expr.path, position: expr.path.indexOf(lanes.expr.index) }]
       : [],
   );
 }
@@ -40,10 +46,11 @@ export function stageForBlock(g: Generator, lanes: Layer, around: readonly Layer
     if (storage === undefined) {
       const shape = table.type.shape.slice(position + 1).map(g.value);
       const copy = Storage.open(b, { ...table.type, shape }, [lanes], hint(nameFor(table, "lanes")));
-      b.loops(shape, (indices) => {
+      const fill = (indices: readonly Atom[]): Atom[] => {
         g.each(lanes, () => copy.store(indices, g.element(table, [...mapPath(prefix, g.value), ...indices]), true));
         return [];
-      });
+      };
+      b.loops(shape, fill, { part: { kind: "copy", axis: lanes.loop.expr, table: table.hint, once: "block" } });
       copy.close();
       made.push({ ...staged, storage: copy });
       storage = copy;
@@ -57,7 +64,7 @@ export function stageForBlock(g: Generator, lanes: Layer, around: readonly Layer
 export function stageForNest(g: Generator): void {
   const { b } = g;
   const made = new Map<Var, Map<number, Atom>>();
-  for (const { value, table, path, position } of [...g.nest.loops.values()].flatMap((loop) =>
+  for (const { lanes, value, table, path, position } of [...g.nest.loops.values()].flatMap((loop) =>
     stagedIn(g, loop, "nest"),
   )) {
     const moveLast = <T>(items: readonly T[]): T[] => [...items.toSpliced(position, 1), at(items, position)];
@@ -66,9 +73,10 @@ export function stageForNest(g: Generator): void {
     ];
     const copies = made.get(table) ?? new Map<number, Atom>();
     const note = `A copy of ${table.hint.text || "the table"} in which the lanes lie side by side.`;
+    const part = { kind: "copy", axis: lanes.expr, table: table.hint, once: "nest" } as const;
     const copy =
       copies.get(position) ??
-      named(at(b.loops(moveLast(table.type.shape), element, { note }), 0), nameFor(table, "transposed"));
+      named(at(b.loops(moveLast(table.type.shape), element, { note, part }), 0), nameFor(table, "transposed"));
     made.set(table, copies.set(position, copy));
     g.packed.set(value, () => b.read(copy, mapPath(moveLast(path), g.value)));
   }

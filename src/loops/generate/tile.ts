@@ -27,6 +27,7 @@ function eachStep(g: Generator, { loop, start, length }: Stretch, body: (step: A
   g.b.loop(length, visit, {
     name: hint("step"),
     extent: ONE,
+    part: { kind: "within", axis: loop.expr, role: "steps", width: indexLiteral(PANEL_STEPS) },
     helper: helper ? { name: helper, holds: "loop" } : undefined,
   });
 }
@@ -144,6 +145,7 @@ export function emitTile(g: Generator, loop: Loop, layers: readonly Layer[]): vo
     span: loop.expr.span,
     name: hint(`${name}_block`),
     extent: count,
+    part: { kind: "blocks", axis: loop.expr, role: "steps", width: stretches.width },
     summedInBlocks: true,
   });
 }

@@ -110,6 +110,7 @@ export class Values extends Copier {
       mode: layer.role === "lanes" || layer.scattered.size === 0 ? "disjoint" : undefined,
       vector: layer.role === "lanes",
       extent: isWhole ? undefined : ONE,
+      part: { kind: "within", axis: layer.loop.expr, role: layer.role, width: isWhole ? undefined : layer.width },
       ...tuning,
     });
   }
