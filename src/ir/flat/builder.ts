@@ -6,7 +6,7 @@ import type { Failure } from "../../support/failure.js";
 import { type Hint, hint } from "../../support/hint.js";
 import { LIMITS, LimitExceeded } from "../../support/limits.js";
 import type { Span } from "../../support/source.js";
-import { type Interval, isTest, type Scalar, type ScalarOp, SIZE_RANGE } from "../scalar/scalar.js";
+import { type Interval, isFloat, isTest, type Scalar, type ScalarOp, SIZE_RANGE } from "../scalar/scalar.js";
 import { simplifyPrim } from "./algebra.js";
 import {
   indexLiteral,
@@ -27,7 +27,7 @@ import {
 import { isFree } from "./effects.js";
 import type { Atom, Binding, Block, Constant, Expr, For, Path, Slot, Tuning, Type, Var } from "./ir.js";
 import { intersect, type Linear, resultRange } from "./ranges.js";
-import { traitsOf } from "./traits.js";
+import { givesZero, traitsOf } from "./traits.js";
 import { freeVars } from "./traverse.js";
 
 /** A block under construction. */
@@ -113,6 +113,17 @@ export class Builder {
     const homes = atoms.map((atom) => this.homes.get(atom) ?? this.root);
     const scope = homes.reduce((deepest, home) => (home.depth > deepest.depth ? home : deepest), this.root);
     return this.within(scope, build);
+  }
+
+  /** Builds ahead of all the loops around the current scope, but inside the branches around those. */
+  aheadOfLoops<T>(atoms: readonly Atom[], build: () => T): T {
+    const home = this.beside(atoms, () => this.current);
+    let branch: Scope | undefined;
+    for (let scope: Scope | undefined = this.current; scope && scope !== home; scope = scope.parent) {
+      if (scope.size) branch = undefined;
+      else if (scope.branch) branch ??= scope;
+    }
+    return this.within(branch ?? home, build);
   }
 
   /**
@@ -369,7 +380,12 @@ export class Builder {
     // A vouched range may hold only under a guard, so it is part of the value's identity.
     const key = this.key(`${op} ${type.scalar} ${vouched?.low} ${vouched?.high}`, args);
     const result = { ...variable(type, hint(), range), mayBeAbsent: isTable(type) && args.some(mayBeAbsent) };
-    return this.share(key, { kind: "prim", op, args }, result);
+    const expr = { kind: "prim", op, args } as const;
+    // A linear function must make its own zeros: one that it shared with the code around it would be a constant term.
+    const zeros = args.map((arg) => arg.kind === "literal" && Number(arg.value) === 0);
+    if (!isFloat(type.scalar) || !givesZero(op, zeros)) return this.share(key, expr, result);
+    this.place({ results: [result], expr, span: this.site });
+    return result;
   }
 
   private share(key: string, expr: Expr, result: Var): Atom {

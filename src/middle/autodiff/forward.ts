@@ -15,7 +15,6 @@ import { checkForeignCalls } from "./foreign.js";
 import { prepare } from "./prepare.js";
 import { scalarTangent } from "./rules.js";
 import { unrepeatable } from "./tape.js";
-import { unscaleTangent } from "./zero-products.js";
 
 class Forward {
   readonly b = new Builder();
@@ -165,13 +164,8 @@ class Forward {
         const args = expr.args.map(copier.atom);
         if (expr.op === "select") return [b.prim("select", at(args, 0), ...expr.args.slice(1).map(tangent))];
         if (expr.op === "cast") return [b.cast(type().scalar, tangent(at(expr.args, 0)))];
-        const [value, tangents] = [
-          copier.atom(defined(result, "result")),
-          expr.args.map((arg) => this.tangents.get(arg)),
-        ];
-        const [dx, dy] = tangents;
-        if (expr.op === "unscale" && dy) return [unscaleTangent(b, value, at(args, 1), dx, dy)];
-        return [scalarTangent(b, expr.op, args, tangents, value)];
+        const tangents = expr.args.map((arg) => this.tangents.get(arg));
+        return [scalarTangent(b, expr.op, args, tangents, copier.atom(defined(result, "result")))];
       }
       case "read":
         return [b.read(tangent(expr.table), mapPath(expr.path, copier.atom))];

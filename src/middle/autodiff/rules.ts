@@ -5,6 +5,7 @@ import { displaces } from "../../ir/flat/extremes.js";
 import type { Atom } from "../../ir/flat/ir.js";
 import type { Extreme, ScalarOp } from "../../ir/scalar/scalar.js";
 import { at } from "../../support/assert.js";
+import { unscaleTangent } from "./zero-products.js";
 
 /** Arithmetic at one float width, in which numbers stand for literals. */
 class Formula {
@@ -114,7 +115,7 @@ function digamma(f: Formula, x: Atom): Atom {
   return f.op("sub", positive(f.op("select", isReflected, f.op("sub", 1, x), x)), correction);
 }
 
-/** One entry per operand. `select` and `cast` have rules of their own, and the rest have no derivative. */
+/** One entry per operand. `select`, `cast` and `unscale` have rules of their own, and the rest have no derivative. */
 export const PARTIALS: { readonly [Op in ScalarOp]?: readonly Partial[] } = {
   add: [unchanged, unchanged],
   sub: [unchanged, negated],
@@ -122,7 +123,6 @@ export const PARTIALS: { readonly [Op in ScalarOp]?: readonly Partial[] } = {
   mul: [scaledBy((_, { y }) => y), scaledBy((_, { x }) => x)],
   div: [dividedBy((_, { y }) => y), steeplyBy((f, { y, result }) => f.op("neg", f.op("div", result, y)))],
   scale: [steeplyBy((_, { y }) => y), (f, d, { x }) => f.op("scale", x, d)],
-  unscale: [dividedBy((_, { y }) => y), steeplyBy((f, { y, result }) => f.op("neg", f.op("unscale", result, y)))],
   exp: [steeplyBy((_, { result }) => result)],
   exp2: [steeplyBy((f, { result }) => f.op("mul", Math.LN2, result))],
   log: [dividedBy((_, { x }) => x)],
@@ -188,6 +188,7 @@ export function scalarTangent(
   const [x, y = x] = [at(args, 0), args[1]];
   const [dx, dy] = tangents;
   if (op === "sub" && dx && dy) return b.prim("sub", dx, dy);
+  if (op === "unscale") return unscaleTangent(b, result, y, dx, dy);
   const f = new Formula(b, result);
   if (op === "mul" && x === y && dx) return f.op("mul", dx, f.op("mul", 2, x));
   const terms = (PARTIALS[op] ?? []).flatMap((partial, k) => {

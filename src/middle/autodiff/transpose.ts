@@ -8,7 +8,7 @@ import { blockEffects, isParallel } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Procedure, Type, Var } from "../../ir/flat/ir.js";
 import { snapshotsOf } from "../../ir/flat/liveness.js";
 import { allBindings, freeVars, mapPath } from "../../ir/flat/traverse.js";
-import { SIZE_RANGE } from "../../ir/scalar/scalar.js";
+import { type ScalarOp, SIZE_RANGE } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { CompileError } from "../../support/diagnostic.js";
 import { hint, improveHint } from "../../support/hint.js";
@@ -22,6 +22,12 @@ import { zeroIfEither } from "./zero-products.js";
 
 type Seeds = readonly (Atom | undefined)[];
 type Of<K extends Expr["kind"]> = Extract<Expr, { kind: K }>;
+
+/** Whether the operation negates its operand `k`, or scales it by a negative constant. */
+function changesSign(op: ScalarOp, args: readonly Atom[], k: number): boolean {
+  if (op === "neg" || (op === "sub" && k === 1)) return true;
+  return (op === "mul" || op === "div") && args.some((arg) => arg.kind === "literal" && Number(arg.value) < 0);
+}
 
 class Transposer {
   /** The references that are read or overwritten. Any other only collects, and its cotangent is a plain table. */
@@ -211,7 +217,8 @@ class Transposer {
       if (op === "scale" && k === 1) term = isDense ? b.prim(op, other(), seed) : zeroIfEither(b, other(), seed);
       if (op === "cast") term = b.cast(arg.type.scalar, seed);
       if (op === "select") term = b.prim("select", other(), ...(k === 1 ? [seed, zero] : [zero, seed]));
-      sums.add(arg, [], term);
+      // The zero of a value that is not used must not come out as -0, and adding 0 changes nothing else.
+      sums.add(arg, [], !isDense && changesSign(op, args, k) ? b.prim("add", term, zero) : term);
     });
   }
 

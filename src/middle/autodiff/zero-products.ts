@@ -9,8 +9,8 @@ export function zeroIfEither(b: Builder, coefficient: Atom, tangent: Atom): Atom
   return b.prim("select", isZero, b.prim("scale", coefficient, tangent), b.prim("scale", tangent, coefficient));
 }
 
-/** The tangent of `quotient = unscale x y`, where `y` has one. A zero `x` cancels that, even if it is NaN. */
-export function unscaleTangent(b: Builder, quotient: Atom, y: Atom, dx: Atom | undefined, dy: Atom): Atom {
-  const lost = zeroIfEither(b, quotient, dy);
-  return b.prim("unscale", b.prim("sub", dx ?? literal(y.type.scalar, 0), lost), y);
+/** The tangent of `quotient = unscale x y`. A zero `x` cancels that of `y`, even if it is NaN. */
+export function unscaleTangent(b: Builder, quotient: Atom, y: Atom, dx: Atom | undefined, dy: Atom | undefined): Atom {
+  const gained = dx ?? literal(y.type.scalar, 0);
+  return b.prim("unscale", dy ? b.prim("sub", gained, zeroIfEither(b, quotient, dy)) : gained, y);
 }

@@ -106,8 +106,8 @@ function visibleSize(context: Context, set: Value): Atom {
         "narrowing",
         "the size of the index set does not fit an Int",
       );
-    // For a size that comes from C, this is a condition of the exported function, which it tests on entry.
-    if (set.kind === "sizedSet") b.beside([size], check);
+    // For a size that comes from C, this is a condition of the whole loop nest, whose body then has no checks.
+    if (set.kind === "sizedSet") b.aheadOfLoops([size], check);
     else b.outermost([size], check);
   }
   return size;
