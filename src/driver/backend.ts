@@ -11,7 +11,7 @@ import { IMPERATIVE } from "../ir/imp/verify.js";
 import { lower } from "../lower/lower.js";
 import type { Globals } from "../lower/memory.js";
 import { type Simplified, simplifyExports, simplifyMain } from "../middle/simplify/simplify.js";
-import { CompileError, type Diagnostic, diagnosticOf } from "../support/diagnostic.js";
+import { CompileError, type Diagnostic, diagnosticOf, type Warning } from "../support/diagnostic.js";
 import { type Failure, outOfMemoryIn } from "../support/failure.js";
 import { type Ir, runPasses, verifyAfter } from "../support/passes.js";
 import type { SourceFile } from "../support/source.js";
@@ -73,6 +73,7 @@ export type Generated = {
   readonly steps: readonly Unit[];
   readonly errors: ReadonlyMap<number, Diagnostic>;
   readonly loops: readonly LoopReport[];
+  readonly warnings: readonly Warning[];
 };
 
 /** Takes the functions of one C file from the flat IR to the scheduled one. */
@@ -204,6 +205,7 @@ export function generate(program: Program, options: BackendOptions): Generated {
   const failures = new Map<Unit, Diagnostic>();
   const files: OutputFile[] = [];
   const skipped: { name: string; reason: string }[] = [];
+  const found: Warning[] = [];
   if (purpose === "library") {
     if (hidesHeader(stem)) {
       const message = `this file would give ${stem}.h, which would hide a header that the C needs; rename it`;
@@ -213,6 +215,7 @@ export function generate(program: Program, options: BackendOptions): Generated {
     const prefix = prefixOf(options.prefix ?? stem);
     const errorFunction = names.fresh(`${prefix}_error_message`);
     const simplified = simplifyExports(program, (name) => implicitName(names, prefix, name));
+    found.push(...simplified.warnings);
     skipped.push(
       ...simplified.outcomes.flatMap((outcome) =>
         outcome.kind === "skipped" ? [{ name: outcome.name, reason: outcome.reason }] : [],
@@ -225,9 +228,13 @@ export function generate(program: Program, options: BackendOptions): Generated {
     loops.push(...exported.loops);
   }
   const prints = program.units.some(({ declarations }) => declarations.some(({ kind }) => kind === "print"));
-  const main = purpose === "run" || prints ? new Translation(simplifyMain(program), options, failures) : undefined;
+  const steps = purpose === "run" || prints ? simplifyMain(program) : undefined;
+  const main = steps && new Translation(steps, options, failures);
+  // One function may be differentiated many times.
+  const placeOf = ({ span }: Warning): string => `${span.file.name}:${span.start}`;
+  const warnings = [...new Map([...found, ...(steps?.warnings ?? [])].map((one) => [placeOf(one), one])).values()];
   if (main === undefined || main.units.length === 0)
-    return { files, failures, skipped, steps: [], errors: new Map(), loops };
+    return { files, failures, skipped, steps: [], errors: new Map(), loops, warnings };
   const printed = main.print("error_message");
   const emitted = emitMain(main.functions, printed, stem);
   files.push(...emitted.files.filter(({ name }) => !files.some((file) => file.name === name)));
@@ -235,5 +242,13 @@ export function generate(program: Program, options: BackendOptions): Generated {
     code,
     { code: "runtime", message, span, notes: [] },
   ]);
-  return { files, failures, skipped, steps: main.units, errors: new Map(errors), loops: [...loops, ...main.loops] };
+  return {
+    files,
+    failures,
+    skipped,
+    steps: main.units,
+    errors: new Map(errors),
+    loops: [...loops, ...main.loops],
+    warnings,
+  };
 }

@@ -39,12 +39,21 @@ export type Compilation = {
   readonly seconds: number;
 };
 
-const NOTHING: Generated = { files: [], failures: new Map(), skipped: [], steps: [], errors: new Map(), loops: [] };
+const NOTHING: Generated = {
+  files: [],
+  failures: new Map(),
+  skipped: [],
+  steps: [],
+  errors: new Map(),
+  loops: [],
+  warnings: [],
+};
 
 export function compileSource(source: SourceFile, options: CompileOptions = {}): Compilation {
   const start = performance.now();
   const translated = translate(source, options);
-  return { ...translated, warnings: warningsOf(translated.blocks), seconds: (performance.now() - start) / 1000 };
+  const warnings = [...warningsOf(translated.blocks), ...translated.generated.warnings];
+  return { ...translated, warnings, seconds: (performance.now() - start) / 1000 };
 }
 
 function translate(source: SourceFile, options: CompileOptions): Omit<Compilation, "warnings" | "seconds"> {

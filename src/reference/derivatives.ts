@@ -13,6 +13,7 @@ import {
   scaled,
   slopesOf,
 } from "./duals.js";
+import { allocationsOf } from "./foreign.js";
 import type { IndexSets } from "./index-sets.js";
 import { blurred, float } from "./margins.js";
 import { floatsOf, mapFloats, tangentLike } from "./tangents.js";
@@ -38,8 +39,8 @@ type Jacobian = { readonly value: Value; readonly rows: readonly Slopes[] };
 
 export class Derivatives {
   private levels = 0;
-  /** The derivatives under way, and whether C has been given a number that each perturbs. */
-  private readonly running = new Map<Perturbation, boolean>();
+  /** The derivatives under way, each with the allocations that may hold a number that it perturbs. */
+  private readonly running = new Map<Perturbation, Set<bigint>>();
 
   constructor(
     private readonly sets: IndexSets,
@@ -65,12 +66,17 @@ export class Derivatives {
     }
   }
 
-  /** C may keep what it is given, in memory for one, so any float that it gives from then on may depend on that. */
+  /** C may leave what it is given or finds in any memory that it is shown, and a float from there may depend on that. */
   throughC(name: string, operands: Values, result: Value): Value {
     // What `show` makes of a float is text.
     if (this.running.size === 0 || name === "dex_format_real") return result;
-    for (const by of operands.flatMap(floatsOf).flatMap(perturbationsOf)) this.running.set(by, true);
-    const escaped = [...this.running].flatMap(([by, hasEscaped]) => (hasEscaped ? [by] : []));
+    const given = operands.flatMap(floatsOf).flatMap(perturbationsOf);
+    const shown = operands.flatMap(allocationsOf);
+    const escaped = [...this.running].flatMap(([by, holding]) => {
+      if (!given.includes(by) && !shown.some((allocation) => holding.has(allocation))) return [];
+      for (const allocation of shown) holding.add(allocation);
+      return [by];
+    });
     return mapFloats(result, (x) =>
       escaped.reduce((primal, by) => perturbed(primal, by, new Map([[UNKNOWN, float(x.type, 1)]])), x),
     );
@@ -87,7 +93,7 @@ export class Derivatives {
     seed: (x: NumberValue, position: number) => Slopes,
   ): Jacobian {
     const by = { level: this.levels++, isLinear };
-    this.running.set(by, false);
+    this.running.set(by, new Set());
     try {
       const result = this.run(
         f,

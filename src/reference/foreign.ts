@@ -38,6 +38,10 @@ function orElse<T>(fallback: T, run: () => T): T {
   }
 }
 
+/** The block that the value points into, if it is a pointer. */
+export const allocationsOf = (value: Value): bigint[] =>
+  value.kind === "number" && value.type === "RawPtr" ? [BigInt(value.value) >> 32n] : [];
+
 export class Host {
   /** An address is the number of its block, from 1, in the high half and an offset in the low. */
   private readonly blocks: (Buffer | undefined)[] = [undefined];

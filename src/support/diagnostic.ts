@@ -28,7 +28,7 @@ export type ErrorCode =
   | "internal";
 
 /** A warning is for a program that works, and probably means something else. */
-export const WARNING_CODES = ["table-comparison", "literal-underflow"] as const;
+export const WARNING_CODES = ["table-comparison", "literal-underflow", "constant-from-c"] as const;
 export type WarningCode = (typeof WARNING_CODES)[number];
 
 export type Note = { readonly text: string; readonly span?: Span };

@@ -32,7 +32,7 @@ test("the index of errors has every code, and its mistakes and repairs are real"
   const codes = Array.from(union.matchAll(/"(.*?)"/g), ([, code]) => code);
   const headings = Array.from(read("docs/errors.md").matchAll(/^## (.*)/gm), ([, code]) => code);
   assert.equal(headings.sort(), [...codes, "Warnings"].sort());
-  const { stderr } = withRecordedResults("docs/errors.md").dex2c(["check", "rod.dx"]);
+  const { stderr } = withRecordedResults("docs/errors.md").dex2c(["test", "rod.dx"]);
   assert.equal(stderr.match(/(?<=^warning\[).*(?=\]:)/gm), [...WARNING_CODES]);
   assert.equal(read("docs/errors.md").match(/(?<=^### ).*/gm), [...WARNING_CODES]);
 });

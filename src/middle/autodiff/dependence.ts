@@ -6,9 +6,10 @@ import { changedBy, givesZero, traitsOf } from "../../ir/flat/traits.js";
 import { allBindings, childrenOf, freeVars } from "../../ir/flat/traverse.js";
 import { isFloat, type ScalarOp } from "../../ir/scalar/scalar.js";
 import { defined, zip } from "../../support/assert.js";
+import type { Warning } from "../../support/diagnostic.js";
 
-/** The functions that were not inlined. Differentiation adds to them. */
-export type Module = { readonly callees: Procedure[] };
+/** The functions that were not inlined, and the warnings so far. Differentiation adds to both. */
+export type Module = { readonly callees: Procedure[]; readonly warnings: Warning[] };
 
 export type Marked = (atom: Atom) => boolean;
 

@@ -2,7 +2,7 @@ import type * as core from "../../ir/core/ir.js";
 import { FALSE } from "../../ir/flat/atoms.js";
 import { Builder, type Scope } from "../../ir/flat/builder.js";
 import type { Atom, Callee, Procedure } from "../../ir/flat/ir.js";
-import { CompileError } from "../../support/diagnostic.js";
+import { CompileError, type Warning } from "../../support/diagnostic.js";
 import type { Failure } from "../../support/failure.js";
 import type { Span } from "../../support/source.js";
 import type { Budget } from "./budget.js";
@@ -26,6 +26,7 @@ export type Module = {
   readonly identities: Map<unknown, number>;
   /** Each comes after those that it calls. */
   readonly callees: Procedure[];
+  readonly warnings: Warning[];
   /** Top-level values that an earlier step of the main program computed. */
   readonly stored: Map<core.Global, (context: Context) => Value>;
 };

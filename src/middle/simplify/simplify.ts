@@ -2,7 +2,7 @@
 
 import type * as core from "../../ir/core/ir.js";
 import type { Procedure } from "../../ir/flat/ir.js";
-import { type Diagnostic, diagnosticOf } from "../../support/diagnostic.js";
+import { type Diagnostic, diagnosticOf, type Warning } from "../../support/diagnostic.js";
 import { Budget } from "./budget.js";
 import type { Module } from "./context.js";
 import { type Export, isFunction, simplifyExport } from "./exports.js";
@@ -16,7 +16,11 @@ export type Outcome = { readonly unit: core.Unit } & (
   | { readonly kind: "skipped"; readonly name: string; readonly reason: string }
 );
 
-export type Simplified = { readonly callees: readonly Procedure[]; readonly outcomes: readonly Outcome[] };
+export type Simplified = {
+  readonly callees: readonly Procedure[];
+  readonly outcomes: readonly Outcome[];
+  readonly warnings: readonly Warning[];
+};
 
 function newModule(program: core.Program, roots: readonly core.Term[], isMain: boolean): Module {
   const declarations = program.units.flatMap((unit) => unit.declarations);
@@ -33,6 +37,7 @@ function newModule(program: core.Program, roots: readonly core.Term[], isMain: b
     specialisations: new Map(),
     identities: new Map(),
     callees: [],
+    warnings: [],
     stored: new Map(),
   };
 }
@@ -57,7 +62,7 @@ export function simplifyMain(program: core.Program): Simplified {
       return [{ kind: "failure", unit, diagnostic: diagnosticOf(thrown, unit.span) }];
     }
   });
-  return { callees: module.callees, outcomes };
+  return { callees: module.callees, outcomes, warnings: module.warnings };
 }
 
 /** `implicitName` names the functions of a file that has no `:export`. */
@@ -93,5 +98,5 @@ export function simplifyExports(program: core.Program, implicitName: (name: stri
       return { kind: "failure", unit, diagnostic: { ...diagnostic, message } };
     }
   });
-  return { callees: module.callees, outcomes };
+  return { callees: module.callees, outcomes, warnings: module.warnings };
 }
