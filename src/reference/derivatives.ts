@@ -32,6 +32,9 @@ import {
 /** The direction of a slope that nobody knows, because it went through C. */
 const UNKNOWN = -1;
 
+/** Stands for every allocation, once the bytes of such a number have been read as integers. */
+const ANYWHERE = -1n;
+
 const isZero = ({ value, margin, dual }: NumberValue): boolean => value === 0 && !margin && dual === undefined;
 
 /** The slopes of each float of a function's result. */
@@ -73,7 +76,9 @@ export class Derivatives {
     const given = operands.flatMap(floatsOf).flatMap(perturbationsOf);
     const shown = operands.flatMap(allocationsOf);
     const escaped = [...this.running].flatMap(([by, holding]) => {
-      if (!given.includes(by) && !shown.some((allocation) => holding.has(allocation))) return [];
+      const isFound = shown.some((allocation) => holding.has(allocation) || holding.has(ANYWHERE));
+      if (!given.includes(by) && !isFound) return [];
+      if (isFound && result.kind === "number" && floatsOf(result).length === 0) holding.add(ANYWHERE);
       for (const allocation of shown) holding.add(allocation);
       return [by];
     });

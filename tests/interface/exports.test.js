@@ -182,6 +182,15 @@ def last (x:n=>Word8) : Int = size n - 1
       "unknown error code",
     ].join("\n"),
   ],
+  "a size need fit an Int only if the branch that uses it as one is taken": [
+    `def last (wanted:Bool) (x:n=>Word8) : Int = if wanted then size n - 1 else 7
+:export last last`,
+    `int32_t k = 0;
+     printf("%d ", last(INT64_C(1) << 31, false, NULL, &k));
+     printf("%d\\n", k);
+     puts(lib_error_message(last(INT64_C(1) << 31, true, NULL, &k)));`,
+    "0 7\nlib.dx:1:60: the size of the index set does not fit an Int",
+  ],
   "functions that are not inlined share top-level data, and pass on failures": [
     `squares = for i:(Fin 200). sq (ordinal i) + rem (ordinal i) 2
 @noinline

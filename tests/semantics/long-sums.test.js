@@ -51,6 +51,8 @@ const SUMS = {
   "bins in a while": "sum $ yieldAccum (AddMonoid Float) \\r. repeat k \\i. r!(bin (Fin 2) i) += x",
   "gradient of a scalar": "grad (\\a. sum for i:(Fin k). a * x) 1.0",
   "gradient of a table": "sum $ grad (\\a. sum for i:(Fin k). a.(bin _ (ordinal i)) * x) (for j:(Fin two). 1.0)",
+  "gradient through a list": `length = \\(AsList _ t). sum t
+  grad (\\a. (\\lists. sum for i:(Fin k). x * length lists.(bin _ (ordinal i))) for c:(Fin two). toList [a]) 1.0`,
   "gradient through a state": "grad (\\a. fold 0.0 \\i:(Fin k) s. s + a * x) 1.0",
 };
 

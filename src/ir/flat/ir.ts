@@ -13,7 +13,7 @@
 // ahead of the test of its index.
 //
 // Note [Tangents of boxes]. A box does not know its shape, so the zero tangent is the empty box, which `unbox` can
-// read as zeros. Boxes of cotangents are summed by `update`, element by element.
+// read as zeros. Boxes of cotangents hold doubles, and are summed by `update`, element by element.
 
 import type { Failure } from "../../support/failure.js";
 import type { Hint } from "../../support/hint.js";

@@ -58,26 +58,40 @@ function distributeReads(fn: Procedure): Procedure {
   return body === fn.body ? fn : { ...fn, body };
 }
 
+/** Gives the code that is to take the place of a call, or of a function with a rule. */
+type Inliner = (module: Module, binding: Binding, marked: Marked, inLoop: boolean) => Lambda | undefined;
+
+/** Only the caller knows whether a table is absent, and so whether it has a tangent or a cotangent in memory. */
+function beforeForward(module: Module, { expr }: Binding, marked: Marked): Lambda | undefined {
+  if (expr.kind !== "call") return undefined;
+  const fn = definitionOf(module, expr.callee);
+  return zip(fn.parameters, expr.args).some(([parameter, arg]) => parameter.mayBeAbsent && marked(arg))
+    ? fn
+    : undefined;
+}
+
 /**
- * What is inlined before transposition: a linear function's own code, which is all that its custom rule could say, and two
+ * What else is inlined before transposition: a linear function's own code, which is all that its custom rule could say, and two
  * kinds of call. One is in a loop and on a large linear table, whose whole cotangent it would return each time. The
  * other cannot be repeated, as an adjoint repeats its function.
  */
-function codeToInline(module: Module, binding: Binding, linear: Marked, inLoop: boolean): Lambda | undefined {
+function beforeTransposition(module: Module, binding: Binding, linear: Marked, inLoop: boolean): Lambda | undefined {
   const { expr } = binding;
   if (expr.kind !== "call") return expr.kind === "custom" ? expr.primal : undefined;
   const isCostly = inLoop && expr.args.some((arg) => linear(arg) && isTable(arg.type) && !isSmall(arg.type));
-  return isCostly || !isRepeatable(effectsOf(binding)) ? definitionOf(module, expr.callee) : undefined;
+  return isCostly || !isRepeatable(effectsOf(binding))
+    ? definitionOf(module, expr.callee)
+    : beforeForward(module, binding, linear);
 }
 
-function inlineLinear(module: Module, block: Block, linear: Marked, inLoop: boolean): Block {
+function inlineMarked(module: Module, codeToInline: Inliner, block: Block, marked: Marked, inLoop: boolean): Block {
   const inline = (binding: Binding): readonly Binding[] => {
     const { expr, results } = binding;
-    const code = touches(binding, linear) ? codeToInline(module, binding, linear, inLoop) : undefined;
+    const code = touches(binding, marked) ? codeToInline(module, binding, marked, inLoop) : undefined;
     if (code === undefined || !("args" in expr)) {
       return [
         mapBlocks(binding, (inner) =>
-          inlineLinear(module, inner, linear, inLoop || expr.kind === "for" || expr.kind === "while"),
+          inlineMarked(module, codeToInline, inner, marked, inLoop || expr.kind === "for" || expr.kind === "while"),
         ),
       ];
     }
@@ -108,7 +122,13 @@ export function prepare(
 ): Procedure {
   function expand(fn: Procedure): Procedure {
     const marked = analyse(module, property, fn, pattern);
-    const inlined = property === ACTIVE ? fn.body : inlineLinear(module, fn.body, marked, false);
+    const inlined = inlineMarked(
+      module,
+      property === ACTIVE ? beforeForward : beforeTransposition,
+      fn.body,
+      marked,
+      false,
+    );
     const body = inlined === fn.body ? expandMonoids(fn.body, marked) : inlined;
     return body === fn.body ? fn : { ...fn, body };
   }

@@ -8,7 +8,7 @@ import { blockEffects, isParallel } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Procedure, Type, Var } from "../../ir/flat/ir.js";
 import { snapshotsOf } from "../../ir/flat/liveness.js";
 import { allBindings, freeVars, mapPath } from "../../ir/flat/traverse.js";
-import { type ScalarOp, SIZE_RANGE } from "../../ir/scalar/scalar.js";
+import { type Scalar, type ScalarOp, SIZE_RANGE } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { CompileError } from "../../support/diagnostic.js";
 import { hint, improveHint } from "../../support/hint.js";
@@ -27,6 +27,15 @@ type Of<K extends Expr["kind"]> = Extract<Expr, { kind: K }>;
 function changesSign(op: ScalarOp, args: readonly Atom[], k: number): boolean {
   if (op === "neg" || (op === "sub" && k === 1)) return true;
   return (op === "mul" || op === "div") && args.some((arg) => arg.kind === "literal" && Number(arg.value) < 0);
+}
+
+/** Boxes are not summed in blocks, so their cotangents are doubles, which a long sum does not stall. */
+const inBoxes = (scalar: Scalar): Scalar => (scalar === "f32" ? "f64" : scalar);
+
+function converted(b: Builder, table: Atom, scalar: Scalar): Atom {
+  if (table.type.scalar === scalar) return table;
+  const element = (indices: readonly Atom[]): Atom[] => [b.cast(scalar, b.read(table, indices))];
+  return at(b.loops(table.type.shape, element, { span: b.site }), 0);
 }
 
 class Transposer {
@@ -147,10 +156,13 @@ class Transposer {
         for (const [k, row] of expr.rows.entries())
           if (this.isLinear(row)) sums.add(row, [], b.read(seed, [indexLiteral(k)]));
         return;
-      case "box":
-        return this.add(sums, expr.table, b.unbox(seed, copier.type(expr.table.type), "zeros"));
+      case "box": {
+        const type = copier.type(expr.table.type);
+        const total = b.unbox(seed, { ...type, scalar: inBoxes(type.scalar) }, "zeros");
+        return this.add(sums, expr.table, converted(b, total, type.scalar));
+      }
       case "unbox":
-        return this.add(sums, expr.box, b.box(seed));
+        return this.add(sums, expr.box, b.box(converted(b, seed, inBoxes(seed.type.scalar))));
       case "foreign":
         throw new CompileError(
           "unsupported",
