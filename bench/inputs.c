@@ -38,6 +38,12 @@ float *random_floats(size_t count, float low, float high) {
   return values;
 }
 
+double *random_doubles(size_t count, double low, double high) {
+  double *values = new_table(count * sizeof *values);
+  for (size_t i = 0; i < count; i++) values[i] = low + (high - low) * (next_random() / 2147483648.0);
+  return values;
+}
+
 int32_t *random_ints(size_t count, int32_t below) {
   int32_t *values = new_table(count * sizeof *values);
   for (size_t i = 0; i < count; i++) values[i] = (int32_t)(next_random() % (uint32_t)below);
@@ -55,7 +61,7 @@ void save_table(const char *path, const void *values) {
   const Table *table = latest;
   while (table && table->values != values) table = table->earlier;
   if (!table) {
-    fprintf(stderr, "%s: an input table must come from random_floats or random_ints\n", path);
+    fprintf(stderr, "%s: an input table must come from a random_ function of bench.h\n", path);
     exit(1);
   }
   save_scalar(path, values, table->bytes);

@@ -5,6 +5,6 @@
 #include <stddef.h>
 
 void save_scalar(const char *path, const void *value, size_t bytes);
-void save_table(const char *path, const void *values); /* one that random_floats or random_ints gave */
+void save_table(const char *path, const void *values); /* one that a random_ function of bench.h gave */
 
 #endif

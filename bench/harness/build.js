@@ -45,7 +45,7 @@ export async function prepare(kernel, folder, driver) {
  * @param {readonly string[]} sources
  * @returns {Promise<string>} the program
  */
-async function link({ folder, objects }, variant, sources) {
+export async function link({ folder, objects }, variant, sources) {
   const program = path.join(folder, variant);
   const strict = "-Werror=incompatible-pointer-types";
   await run([...CC, ...FLAGS, strict, "-I", BENCH, ...sources, ...objects, "-lm", "-o", program]);
@@ -73,7 +73,7 @@ function writeAdapter({ kernel, folder }, header, statements, file) {
 export async function buildOpenMp(workspace) {
   const { kernel, folder } = workspace;
   const output = path.join(folder, "c");
-  await run([...DEX2C, kernel.dex, "-o", output]);
+  await run([...DEX2C, kernel.dex, ...kernel.flags, "-o", output]);
   return link(workspace, "driver", [path.join(output, `${kernel.name}.c`)]);
 }
 
@@ -84,7 +84,7 @@ export async function buildOpenMp(workspace) {
 export async function buildCuda({ kernel, folder, objects }) {
   const output = path.join(folder, "cuda");
   const [object, program] = [path.join(folder, "cuda.o"), path.join(folder, "driver-cuda")];
-  await run([...DEX2C, kernel.dex, "--target", "cuda", "-o", output]);
+  await run([...DEX2C, kernel.dex, ...kernel.flags, "--target", "cuda", "-o", output]);
   await run([...NVCC, ...CUDA_FLAGS, "-c", path.join(output, `${kernel.name}.cu`), "-o", object]);
   // The compiler of the baseline must link it, since each has its own OpenMP library.
   const host = ["-ccbin", CC[0] ?? "", "-Xcompiler", "-fopenmp"];
@@ -102,7 +102,7 @@ export async function buildFunction(workspace, dexName) {
   const { kernel, folder } = workspace;
   const source = path.join(folder, "primal.dx");
   writeFileSync(source, readFileSync(kernel.dex, "utf8").replace(/^:export .*$/m, `:export primal ${dexName}`));
-  await run([...DEX2C, source, "-o", folder]);
+  await run([...DEX2C, source, ...kernel.flags, "-o", folder]);
   const throughFirstResult = kernel.parameters.findIndex((parameter) => parameter.role === "result") + 1;
   const names = kernel.parameters.slice(0, throughFirstResult).map((parameter) => parameter.name);
   const adapter = writeAdapter(workspace, "primal.h", [`return primal(${names.join(", ")});`], "call-primal.c");

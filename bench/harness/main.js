@@ -1,14 +1,25 @@
-// `npm run bench [-- NAME...]`. The report goes to standard output; progress and failures go to standard error.
-import { mkdtempSync, rmSync } from "node:fs";
+// `npm run bench [-- SUITE | KERNEL...]`. The report goes to standard output; progress and failures go to standard error.
+import { rmSync } from "node:fs";
 import os from "node:os";
 import path from "node:path";
-import { onExit } from "signal-exit";
 import { compileDriver, prepare } from "./build.js";
-import { kernelNames, readKernel } from "./kernels.js";
+import { chooseKernels, readKernel } from "./kernels.js";
 import { measure } from "./measure.js";
 import { findPeers } from "./peers.js";
 import { report } from "./report.js";
-import { attempt, BASELINE_FLAGS, CC, CUDA_FLAGS, DEX2C, Failure, FLAGS, findCuda, run, THREADS } from "./tools.js";
+import {
+  attempt,
+  BASELINE_FLAGS,
+  CC,
+  CUDA_FLAGS,
+  command,
+  DEX2C,
+  Failure,
+  FLAGS,
+  findCuda,
+  run,
+  THREADS,
+} from "./tools.js";
 
 /**
  * @param {readonly string[]} chosen
@@ -35,10 +46,11 @@ async function describeSetting(chosen, peers, cuda) {
  * @returns {Promise<boolean>} whether everything ran and agreed
  */
 async function benchmark(chosen, scratch) {
-  const [peers, cuda] = await Promise.all([findPeers(), findCuda()]);
+  const names = chooseKernels(chosen.length > 0 ? chosen : ["kernels"]);
+  const hasPeers = (/** @type {string} */ name) => !name.includes("/");
+  const [peers, cuda] = await Promise.all([names.some(hasPeers) ? findPeers() : [], findCuda()]);
   const setting = await describeSetting(chosen, peers, cuda);
   const driver = await compileDriver(scratch);
-  const names = chosen.length > 0 ? chosen : kernelNames();
   /** @type {import("./report.js").Row[]} */
   const rows = [];
   /** @type {string[]} */
@@ -52,8 +64,10 @@ async function benchmark(chosen, scratch) {
 
   for (const [i, name] of names.entries()) {
     console.error(`[${i + 1}/${names.length}] ${name}`);
-    const folder = path.join(scratch, name);
-    const outcome = await attempt(async () => measure(await prepare(readKernel(name), folder, driver), peers, !!cuda));
+    const folder = path.join(scratch, String(i));
+    const outcome = await attempt(async () =>
+      measure(await prepare(readKernel(name), folder, driver), hasPeers(name) ? peers : [], !!cuda),
+    );
     // Saved inputs are hundreds of megabytes.
     rmSync(folder, { recursive: true, force: true });
     noteFailure(name, outcome);
@@ -75,15 +89,4 @@ async function benchmark(chosen, scratch) {
   return failed.length === 0;
 }
 
-const chosen = [...new Set(process.argv.slice(2))];
-const unknown = chosen.filter((name) => !kernelNames().includes(name));
-if (unknown.length > 0) {
-  console.error(`error: there is no kernel ${unknown.join(", ")}`);
-  console.error(`usage: npm run bench [-- NAME...]\nkernels: ${kernelNames().join(" ")}`);
-  process.exit(2);
-}
-const scratch = mkdtempSync(path.join(os.tmpdir(), "dex2c-bench-"));
-onExit(() => rmSync(scratch, { recursive: true, force: true }));
-const outcome = await attempt(() => benchmark(chosen, scratch));
-if (outcome instanceof Failure) console.error(`error: ${outcome.message}`);
-process.exitCode = outcome === true ? 0 : 1;
+await command("npm run bench [-- SUITE | KERNEL...]", (scratch) => benchmark(process.argv.slice(2), scratch));

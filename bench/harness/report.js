@@ -13,7 +13,7 @@ import { Failure, THREADS } from "./tools.js";
  * @param {readonly (readonly string[])[]} rows
  * @returns {string} a table whose columns after the first are numbers
  */
-function table(header, rows) {
+export function table(header, rows) {
   const widths = header.map((title, i) => Math.max(3, title.length, ...rows.map((row) => row[i]?.length ?? 0)));
   const rule = widths.map((width, i) => (i === 0 ? "-".repeat(width) : `${"-".repeat(width - 1)}:`));
   return [header, rule, ...rows]

@@ -1,8 +1,11 @@
 // The commands that the benchmark runs, and how their failures are told.
-import { availableParallelism } from "node:os";
+import { mkdtempSync, rmSync } from "node:fs";
+import { availableParallelism, tmpdir } from "node:os";
 import path from "node:path";
 import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
 import { execa } from "execa";
+import { onExit } from "signal-exit";
 
 export const BENCH = fileURLToPath(new URL("..", import.meta.url));
 export const THREADS = availableParallelism();
@@ -28,6 +31,36 @@ const ENVIRONMENT = {
 
 /** A fault of a kernel, a peer or the set-up, as opposed to a bug in the harness. */
 export class Failure extends Error {}
+
+export class UsageError extends Failure {}
+
+/**
+ * Runs a command's work with a scratch folder, and sets the exit code: 1 if something failed, 2 for bad arguments.
+ * @param {string} usage
+ * @param {(scratch: string) => Promise<boolean>} work whether everything ran and agreed
+ * @returns {Promise<void>}
+ */
+export async function command(usage, work) {
+  const scratch = mkdtempSync(path.join(tmpdir(), "dex2c-bench-"));
+  onExit(() => rmSync(scratch, { recursive: true, force: true }));
+  const outcome = await attempt(() => work(scratch));
+  if (outcome instanceof Failure) console.error(`error: ${outcome.message}`);
+  if (outcome instanceof UsageError) console.error(`usage: ${usage}`);
+  process.exitCode = outcome === true ? 0 : outcome instanceof UsageError ? 2 : 1;
+}
+
+/**
+ * @template {import("node:util").ParseArgsConfig["options"]} T
+ * @param {T} options
+ * @returns {ReturnType<typeof parseArgs<{ options: T, allowPositionals: true }>>}
+ */
+export function readArguments(options) {
+  try {
+    return parseArgs({ options, allowPositionals: true });
+  } catch (error) {
+    throw new UsageError(error instanceof Error ? error.message : String(error));
+  }
+}
 
 /**
  * @param {readonly string[]} command
