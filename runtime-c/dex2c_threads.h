@@ -27,6 +27,9 @@ static inline int64_t dex_part_start(int64_t n, int64_t part, int64_t parts) {
   return n / parts * part + (part < n % parts ? part : n % parts);
 }
 
+/* The room for one part's scratch of `count` elements, such that no two parts share a cache line. */
+static inline int64_t dex_part_room(int64_t count) { return dex_is_size(count) ? (count + 63) / 64 * 64 : count; }
+
 /* Below 256 KiB threads would cost more than they save. */
 static inline int64_t dex_memory_parts(int64_t count, size_t size) {
   return dex_parts(count, (size_t)count * size >= 1 << 18);

@@ -1,6 +1,6 @@
 // Finds the parts of float tables that a loop adds to again and again, so that a target can sum them in blocks.
 
-import { alwaysInBounds, isTable, ONE, sameAtom, sameAtoms, ZERO } from "../ir/flat/atoms.js";
+import { alwaysInBounds, isTable, rangeOf, sameAtom, sameAtoms, ZERO } from "../ir/flat/atoms.js";
 import { effectsOf } from "../ir/flat/effects.js";
 import type { Atom, Binding, Expr as FlatExpr, For, Path, Var } from "../ir/flat/ir.js";
 import { type Definitions, linearForm } from "../ir/flat/ranges.js";
@@ -26,6 +26,12 @@ function sitesOf(expr: FlatExpr, ref: Var, loops: readonly For[], sure: boolean)
       return inner.kind === "for" ? sitesOf(inner, ref, [...loops, inner], sure) : sitesOf(inner, ref, loops, false);
     }),
   );
+}
+
+/** A block's length varies, but is almost always its bound. Any other loop of varying length counts as one term. */
+function blockLength({ size }: For): Expr {
+  const { high } = rangeOf(size);
+  return index(high > 0n && high <= 1024n ? high : 1n);
 }
 
 class Survey {
@@ -120,7 +126,7 @@ class Survey {
     const row = ranges.reduce((outer, { first }, axis) => plus(times(outer, at(sizes, axis)), first), location.row);
     const additions = ({ loops }: Site): Expr =>
       countOf(
-        loops.map((loop) => this.length(loop) ?? l.value(ONE)),
+        loops.map((loop) => this.length(loop) ?? blockLength(loop)),
         "product",
       );
     return {

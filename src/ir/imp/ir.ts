@@ -86,6 +86,8 @@ export type Pragma = {
     readonly chunk?: Expr | undefined;
   };
   readonly simd: boolean;
+  /** The lanes of the vectors that the loop was shaped for, as the runtime spells their number. */
+  readonly simdlen?: string | undefined;
   readonly reductions: readonly { readonly op: ReductionOp; readonly variable: Variable }[];
 };
 

@@ -83,7 +83,7 @@ export function mapStatement(statement: Statement, { mention, body, expression, 
   const expr = expression ?? ((child: Expr): Expr => substitute(child, mention));
   const target = place ?? ((child: Place): Place => substitutePlace(child, mention));
   const optional = (child: Expr | undefined): Expr | undefined => child && expr(child);
-  const pragma = ({ threads, reductions, simd }: Pragma): Pragma => ({
+  const pragma = ({ threads, reductions, ...rest }: Pragma): Pragma => ({
     threads: threads && {
       ...threads,
       condition: optional(threads.condition),
@@ -91,7 +91,7 @@ export function mapStatement(statement: Statement, { mention, body, expression, 
       chunk: optional(threads.chunk),
     },
     reductions: reductions.map((item) => ({ ...item, variable: renamed(item.variable, mention) })),
-    simd,
+    ...rest,
   });
   switch (statement.kind) {
     case "for":

@@ -16,7 +16,7 @@ export const UPDATE_OPERATORS: Record<ReductionOp, string> = {
 /** `status` is the variable in which the loop's iterations record a failure. */
 export function printPragma(
   { body }: For,
-  { threads, simd, reductions }: Pragma,
+  { threads, simd, simdlen, reductions }: Pragma,
   status: string | undefined,
   print: (expr: Expr) => string,
 ): string {
@@ -30,6 +30,7 @@ export function printPragma(
   const clauses = [
     threads && "parallel for",
     simd && "simd",
+    simd && simdlen && `simdlen(${simdlen})`,
     threads && threads.depth > 1 && `collapse(${threads.depth})`,
     body.some(({ kind }) => kind === "ordered") && "ordered schedule(static, 1)",
     threads?.count && `num_threads((int)${print(threads.count)})`,

@@ -34,6 +34,15 @@ export function needsHeap(statements: readonly Statement[], file: CFile): boolea
   );
 }
 
+/** The two calls of a branch that only chooses how to call a helper that may fail. They share one test. */
+function failingCalls(statement: Statement, file: CFile): Of<"call">[] | undefined {
+  if (statement.kind !== "if") return undefined;
+  const calls = [statement.whenTrue, statement.whenFalse].flatMap(([call, ...rest]) =>
+    call?.kind === "call" && rest.length === 0 && call.callee.isInlined && mayFail(call, file) ? [call] : [],
+  );
+  return calls.length === 2 ? calls : undefined;
+}
+
 /** The pointer that `second` sets to the heap memory that `first` allocates. */
 function receiverOf(first: Statement | undefined, second: Statement | undefined): Variable | undefined {
   if (first?.kind !== "allocate" || first.storage !== "heap" || second?.kind !== "assign") return undefined;
@@ -280,15 +289,25 @@ export class StatementPrinter {
     return this.guard(failed, this.leave(this.file.errorName(this.outOfMemory), region));
   }
 
-  protected call({ callee, args }: Of<"call">, region: Region | undefined): string {
-    const { name, fails, usesHeap } = this.file.conventionOf(callee);
-    const call = `${name}(${[...(usesHeap ? [this.heap] : []), ...args.map(this.print)].join(", ")})`;
-    if (!fails) return `${call};`;
+  private invocation({ callee, args }: Of<"call">): string {
+    const { name, usesHeap } = this.file.conventionOf(callee);
+    return `${name}(${[...(usesHeap ? [this.heap] : []), ...args.map(this.print)].join(", ")})`;
+  }
+
+  protected call(statement: Of<"call">, region: Region | undefined): string {
+    const call = this.invocation(statement);
+    return mayFail(statement, this.file) ? this.tested(call, region) : `${call};`;
+  }
+
+  /** `call` gives an error code. */
+  private tested(call: string, region: Region | undefined): string {
     const error = this.scope.fresh("error");
     return `const int ${error} = ${call};\n${this.guard(error, this.leave(error, region))}`;
   }
 
   private branch(statement: Of<"if">, region: Region | undefined): string {
+    const calls = failingCalls(statement, this.file)?.map((call) => this.invocation(call));
+    if (calls) return this.tested(`(${this.print(statement.condition)}) ? ${calls.join(" : ")}`, region);
     const arms: { condition: string; body: string }[] = [];
     let rest: readonly Statement[] = [statement];
     for (let next = rest[0]; rest.length === 1 && next?.kind === "if"; next = rest[0]) {
@@ -339,7 +358,9 @@ export class StatementPrinter {
       const afterJump = loop.body.slice(loop.body.findIndex((item) => allStatements([item]).some(jumps)) + 1);
       const guarded =
         label !== undefined &&
-        afterJump.some((item) => item.kind === "call" || (item.kind !== "for" && declaredBy(item)));
+        afterJump.some(
+          (item) => item.kind === "call" || failingCalls(item, this.file) || (item.kind !== "for" && declaredBy(item)),
+        );
       return render("loop", { pragma, head, body, label, guarded });
     });
   }

@@ -2,62 +2,31 @@
 // and innermost ones get vectors.
 
 import { index, integerOf, prim } from "../../ir/imp/build.js";
-import type { Accumulator, Expr, For, Pragma, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
+import type { Accumulator, Expr, For, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
 import { allStatements, invariantIn, mapBodies, variablesIn } from "../../ir/imp/traverse.js";
 import { isFloat } from "../../ir/scalar/scalar.js";
 import { at } from "../../support/assert.js";
 import { reduceByKeys } from "./keys.js";
 import { splitIntoParts } from "./parts.js";
-import { hasVectorForm, inVectorForm } from "./vector-forms.js";
+import {
+  isScalarSum,
+  isShort,
+  isVectorCode,
+  isVectorisable,
+  reductionsOf,
+  vectorise,
+  vectoriseAll,
+  withVectorLengths,
+} from "./vectors.js";
 import { definitionsIn, estimateWork, noteCallee, type Work } from "./work.js";
 
 /** Below this many scalar operations, waking the threads costs more than it saves. */
 export const THREAD_THRESHOLD = 30_000;
 
-/** A constant loop this short is better unrolled than vectorised, and leaves the threads to a loop inside it. */
-const SHORT = 8n;
-
-const isShort = (loop: For): boolean => (integerOf(loop.end) ?? SHORT) < SHORT;
 const isLoop = (statement: Statement): boolean => statement.kind === "for" || statement.kind === "loop";
-const isScalarSum = ({ op, indexed }: Accumulator): boolean => op !== undefined && !indexed;
 
 /** A `reduction` clause combines in any order, so across threads it gives the same bits only for integers. */
 const isExactSum = (item: Accumulator): boolean => isScalarSum(item) && !isFloat(at(item.leaves, 0).target.scalar);
-
-function reductionsOf(accumulators: readonly Accumulator[]): Pragma["reductions"] {
-  return accumulators.flatMap(({ op, leaves }) => (op ? [{ op, variable: at(leaves, 0).target }] : []));
-}
-
-/** Most calls to libm, like failures and boxes, keep a loop scalar. */
-function isVectorCode(statement: Statement): boolean {
-  if (statement.kind === "if") return true;
-  if (statement.kind === "define" && !hasVectorForm(statement.value)) return false;
-  const variable =
-    "place" in statement
-      ? statement.place.variable
-      : statement.kind === "define" || statement.kind === "declare"
-        ? statement.variable
-        : undefined;
-  return variable !== undefined && variable.scalar !== "box";
-}
-
-function isVectorisable(loop: For): boolean {
-  return (
-    loop.accumulators?.every(isScalarSum) === true && !isShort(loop) && allStatements(loop.body).every(isVectorCode)
-  );
-}
-
-/** A loop on one thread. */
-function vectorise(loop: For, schedule: (body: readonly Statement[]) => Statement[] = vectoriseAll): For {
-  const pragma = isVectorisable(loop) ? { simd: true, reductions: reductionsOf(loop.accumulators ?? []) } : undefined;
-  return { ...loop, body: pragma ? inVectorForm(loop.body) : schedule(loop.body), accumulators: undefined, pragma };
-}
-
-function vectoriseAll(statements: readonly Statement[]): Statement[] {
-  return statements.map((statement) =>
-    statement.kind === "for" ? vectorise(statement) : mapBodies(statement, vectoriseAll),
-  );
-}
 
 /** The loop's only inner loop, if the two can share the threads. The innermost is left to the vectors. */
 function collapsible(loop: For, isInvariant: (expr: Expr) => boolean): For | undefined {
@@ -139,5 +108,5 @@ export function scheduleForOpenMP(fn: Procedure, threshold: number): Procedure {
           : undefined;
       return threaded ?? [vectorise(statement, scheduleAll)];
     });
-  return { ...fn, body: reduceByKeys(scheduleAll(fn.body)) };
+  return { ...fn, body: withVectorLengths(reduceByKeys(scheduleAll(fn.body)), definitions) };
 }

@@ -74,14 +74,35 @@ function onCopies(loop: For, copies: ReadonlyMap<Variable, Variable>): Statement
 
 const lengthOf = ({ start, end }: For): Expr => (integerOf(start) === 0n ? end : prim("sub", end, start));
 
+export const partsWorth = (loop: For, enough: Expr): Expr => ({
+  kind: "partition",
+  name: "parts",
+  args: [lengthOf(loop), enough],
+});
+
 function countParts(loop: For, accumulators: readonly Accumulator[], enough: Expr, work: Work): Expr {
-  const parts: Expr = { kind: "partition", name: "parts", args: [lengthOf(loop), enough] };
+  const parts = partsWorth(loop, enough);
   const copied = accumulators
     .flatMap(({ leaves, indexed }) => (indexed ? leaves.flatMap(({ count }) => count ?? []) : []))
     .reduce(plus, index(0));
   if ((integerOf(copied) ?? 1000n) < 1000n) return parts;
   const budget = times(work.extent, index(Math.ceil(work.weight / COPY_COST)), "product");
   return { kind: "partition", name: "afford_copies", args: [parts, copied, budget] };
+}
+
+/** The variables of a loop in parts. `bounds` define `first` and `end` for one `part`. */
+export function partsOf(
+  loop: For,
+): Record<"parts" | "part" | "first" | "end", Variable> & { readonly bounds: Statement[] } {
+  const named = (name: string): Variable => newVariable(hint(name), "index");
+  const [parts, part, first, end] = [named("parts"), named("part"), named("first"), named("end")];
+  const startOf = (which: Expr): Expr =>
+    plus(loop.start, { kind: "partition", name: "part_start", args: [lengthOf(loop), which, read(parts)] });
+  const bounds: Statement[] = [
+    { kind: "define", variable: first, value: startOf(read(part)) },
+    { kind: "define", variable: end, value: startOf(plus(read(part), index(1))) },
+  ];
+  return { parts, part, first, end, bounds };
 }
 
 /** `enough` says whether the work is worth more than one part. `schedule` is applied to the new code. */
@@ -92,10 +113,7 @@ export function splitIntoParts(
   work: Work,
   schedule: (statements: readonly Statement[]) => Statement[],
 ): Statement[] {
-  const named = (name: string): Variable => newVariable(hint(name), "index");
-  const [parts, part, first, end] = [named("parts"), named("part"), named("first"), named("end")];
-  const startOf = (which: Expr): Expr =>
-    plus(loop.start, { kind: "partition", name: "part_start", args: [lengthOf(loop), which, read(parts)] });
+  const { parts, part, first, end, bounds } = partsOf(loop);
   // Given `part > 0`, gcc 12 splits the loop in two, and compiles the half for later parts as if it never ran.
   const [before, after] = privatise(accumulators, prim("ne", read(part), index(0)));
   const copies = new Map(
@@ -104,10 +122,6 @@ export function splitIntoParts(
   const merge = schedule(after);
   // Equal runs of a triangle's rows are far from equal work, so where the order is free they are dealt out in turn.
   const isDealt = work.shape === "triangle" && accumulators.every(({ op }) => op !== undefined);
-  const bounds: Statement[] = [
-    { kind: "define", variable: first, value: startOf(read(part)) },
-    { kind: "define", variable: end, value: startOf(plus(read(part), index(1))) },
-  ];
   const range = isDealt
     ? { start: plus(loop.start, read(part)), step: read(parts) }
     : { start: read(first), end: read(end) };

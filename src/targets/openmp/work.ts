@@ -1,12 +1,16 @@
 // Estimates the work in a loop, to tell at run time whether threads are worth starting.
 import type { Callee } from "../../ir/flat/ir.js";
-import { countOf, index, integerOf, plus, sameExpr } from "../../ir/imp/build.js";
+import { countOf, index, integerOf, plus, sameExpr, times } from "../../ir/imp/build.js";
 import type { Expr, For, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
-import { allStatements, childrenOf, invariantIn } from "../../ir/imp/traverse.js";
+import { allStatements, childrenOf, expressionsOf, invariantIn, subexpressions } from "../../ir/imp/traverse.js";
 import { isCostly } from "../../ir/scalar/scalar.js";
+import { isVectorisable } from "./vectors.js";
 
 /** In scalar operations. */
 const WEIGHTS = { maths: 20, loopingCall: 15_000, allocation: 200, unknownIterations: 500, raggedRow: 16 };
+
+/** How many operations take the time of a scalar one. Vector loops wait for memory, which a tile in registers does not. */
+const GAINS = { vector: 4, tile: 16 };
 
 const callWeights = new WeakMap<Callee, number>();
 
@@ -36,6 +40,21 @@ export type Work = { readonly weight: number; readonly extent: Expr; readonly sh
 function weightOf(expr: Expr): number {
   if (expr.kind !== "prim") return expr.kind === "element" ? 1 : 0;
   return expr.args.reduce((total, arg) => total + weightOf(arg), isCostly(expr.op) ? WEIGHTS.maths : 1);
+}
+
+const isTile = (statement: Statement): boolean => statement.kind === "for" && statement.helper?.variesBy === "width";
+
+/** Many terms share each of a tile's loads and addresses, and the packing of its panel, so only arithmetic counts. */
+function weightOfTile(tile: Statement): number {
+  const statements = allStatements([tile]);
+  const operations = statements
+    .flatMap(expressionsOf)
+    .flatMap(subexpressions)
+    .map((expr): number =>
+      expr.kind !== "prim" || expr.scalar === "index" ? 0 : isCostly(expr.op) ? WEIGHTS.maths : 1,
+    );
+  const updates = statements.filter(({ kind }) => kind === "update").length;
+  return operations.reduce((total, weight) => total + weight, updates) / GAINS.tile;
 }
 
 /** Whether `a` has all the factors of `b`. */
@@ -80,10 +99,10 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     // A size that varies with an index is most often a triangle's, and so of the order of the loop's own.
     const isTriangle = !known && count !== undefined && !isData(count);
     if (!known && shape !== "ragged") shape = isTriangle ? "triangle" : "ragged";
-    const guess = isTriangle ? loop.end : index(count ? WEIGHTS.raggedRow : WEIGHTS.unknownIterations);
+    const guess = isTriangle ? (loop.extent ?? loop.end) : index(count ? WEIGHTS.raggedRow : WEIGHTS.unknownIterations);
     const factor = known ? count : guess;
-    const times = integerOf(factor);
-    const scale = times === undefined ? { weight: 1, factors: [factor] } : { weight: Number(times), factors: [] };
+    const fixed = integerOf(factor);
+    const scale = fixed === undefined ? { weight: 1, factors: [factor] } : { weight: Number(fixed), factors: [] };
     return terms.map(({ weight, factors }) => ({
       weight: weight * scale.weight,
       factors: [...scale.factors, ...factors],
@@ -103,13 +122,37 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     return value?.kind === "prim" && value.op === "min" ? value.args.find(isKnown) : undefined;
   }
 
+  const definitionOf = (expr: Expr): Expr => (expr.kind === "variable" && definitions.get(expr.variable)) || expr;
+
+  /** Groups whose size varies. The loop over them stands for the whole axis, and the one inside a group for 1. */
+  const groupSizes: Expr[] = [];
+
+  function groupedLength(end: Expr): Expr | undefined {
+    const value = definitionOf(end);
+    if (value.kind !== "prim" || isKnown(end)) return undefined;
+    const [first, second] = value.args;
+    if (value.op === "min" && value.args.some((arg) => groupSizes.some((size) => sameExpr(size, arg)))) return index(1);
+    const whole = value.op === "idiv" && second && !isKnown(second) ? sizeBehind(first) : undefined;
+    if (whole && second) groupSizes.push(second);
+    return whole;
+  }
+
   function iterations({ limit, peeled, end, extent }: For): Expr {
-    if (extent && (!peeled || isKnown(extent))) return extent;
+    if (extent && (!peeled || isKnown(extent))) return isKnown(extent) ? extent : (groupedLength(extent) ?? extent);
     if (limit !== undefined && limit <= 256n) return index(limit);
-    return peeled ? (sizeBehind(end) ?? index(limit ?? WEIGHTS.unknownIterations)) : (blockLength(end) ?? end);
+    return peeled
+      ? (sizeBehind(end) ?? index(limit ?? WEIGHTS.unknownIterations))
+      : (groupedLength(end) ?? blockLength(end) ?? end);
   }
 
   const sum = (statements: readonly Statement[]): Term[] => leading(statements.flatMap(termsOf));
+
+  function iterationOf(repeated: For): Term[] {
+    const tile = repeated.body.find(isTile);
+    if (tile) return [{ weight: weightOfTile(tile), factors: [] }];
+    const gain = isVectorisable(repeated) ? GAINS.vector : 1;
+    return sum(repeated.body).map(({ weight, factors }) => ({ weight: weight / gain, factors }));
+  }
 
   function termsOf(statement: Statement): Term[] {
     const once = (weight: number): Term[] => [{ weight, factors: [] }];
@@ -117,12 +160,12 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
       case "for":
         if (statement.peeled === "edges") return once(1);
         if (!statement.peeled && !statement.extent && !isKnown(statement.start) && shape === "even") shape = "triangle";
-        return repeat(iterations(statement), sum(statement.body));
+        return repeat(iterations(statement), iterationOf(statement));
       case "loop":
         return repeat(undefined, sum(statement.body));
       case "copy":
       case "clear":
-        return repeat(statement.count, once(1));
+        return repeat(statement.count, once(1 / GAINS.vector));
       case "call":
         return once(callWeights.get(statement.callee) ?? 0);
       case "allocate":
@@ -136,7 +179,14 @@ export function estimateWork(loop: For, definitions: Definitions): Work {
     }
   }
 
-  const terms = repeat(loop.extent ?? loop.end, sum(loop.body)).slice(0, 3);
-  const extent = terms.reduce((total, { factors }) => plus(total, countOf(factors, "product")), index(0));
-  return { weight: Math.max(1, ...terms.map(({ weight }) => weight)), extent, shape };
+  const terms = repeat(loop.extent ?? loop.end, iterationOf(loop)).slice(0, 3);
+  const lightest = Math.max(1 / GAINS.tile, Math.min(...terms.map(({ weight }) => weight)));
+  // Terms of about the same weight get no factor, which keeps the test short.
+  const scaled = ({ weight, factors }: Term): Expr =>
+    times(
+      countOf(factors, "product"),
+      index(weight < 4 * lightest ? 1 : Math.min(1e9, Math.round(weight / lightest))),
+      "product",
+    );
+  return { weight: terms.length > 0 ? lightest : 1, extent: terms.map(scaled).reduce(plus, index(0)), shape };
 }
