@@ -257,7 +257,7 @@ function effectful(block, fuel) {
   ])();
 }
 
-/** Sends a float through C, where the derivative must refuse to follow. */
+/** Sends a float through C. The derivative must refuse to follow, or take what C kept for a constant. */
 function opaque(block, fuel) {
   if (block.isPure) return formula(block);
   if (block.dice.chance(0.4)) return `(sum (opaqueTable ${vector(block, N, fuel)}))`;
