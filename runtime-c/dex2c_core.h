@@ -37,6 +37,14 @@
 #define DEX_HELPER static inline
 #endif
 
+/* Hides the values that a tile starts with. If clang sees constants there, it vectorises the tile's sums twice over,
+ * and runs out of registers. */
+#ifdef __clang__
+#define dex_start_tile(tile) __asm__("" : "+m"(tile))
+#else
+#define dex_start_tile(tile) ((void)0)
+#endif
+
 /* How many numbers of 32 or 64 bits fill one vector (LANES), two (TILE) and eight (STRIP).
  * Define DEX_VECTOR_BYTES as 16, 32 or 64 to choose another width. */
 #ifndef DEX_VECTOR_BYTES

@@ -3,6 +3,7 @@ import { execa } from "execa";
 import { test } from "uvu";
 import * as assert from "uvu/assert";
 import { callFromC, inFolder, library, printedByC } from "../support/library.js";
+import { needing } from "../support/tools.js";
 
 /** Every function takes the same arguments, and repeats one kind of threaded loop. */
 const STEPS = {
@@ -145,21 +146,24 @@ test("a product takes threads by its work, whatever its shape", async () => {
   assert.is(await printedByC(library(MATMUL), statements, options), "1 0 1");
 });
 
-if (process.arch === "x64") {
-  test("gcc sums a tile in the widest registers", async () => {
-    for (const [arch, register] of [
-      ["haswell", "ymm"],
-      ["skylake-avx512", "zmm"],
-    ]) {
-      const { stdout } = await inFolder(library(MATMUL).files, (cwd) =>
-        execa("gcc", ["-O3", `-march=${arch}`, "-fopenmp", "-S", "-o", "-", "lib.c"], { cwd }),
-      );
-      const blocks = stdout.split(/^(?:\.L\w+:|\tj.*)$/m);
-      const isTile = (block) =>
-        block.match(new RegExp(`vfmadd.*${register}`, "g"))?.length === 12 && !/vmov\w+\t%[yz]mm\d+, .*\(/.test(block);
-      assert.ok(blocks.some(isTile), arch);
-    }
-  });
+const WIDEST = [
+  ["gcc", "haswell", "ymm"],
+  ["gcc", "skylake-avx512", "zmm"],
+  ["clang", "haswell", "ymm"],
+];
+
+for (const [compiler, arch, register] of process.arch === "x64" ? WIDEST : []) {
+  const check = async () => {
+    const flags = ["-O3", `-march=${arch}`, "-fopenmp-simd", "-DDEX2C_OPENMP_SIMD"];
+    const { stdout } = await inFolder(library(MATMUL).files, (cwd) =>
+      execa(compiler, [...flags, "-S", "-o", "-", "lib.c"], { cwd }),
+    );
+    const isTile = (block) =>
+      block.match(new RegExp(`vfmadd.*${register}`, "g"))?.length === 12 && !/vmov\w+\t%[yz]mm\d+, \S*\(/.test(block);
+    assert.ok(stdout.split(/^(?:\.L\w+:|\tj.*)/m).some(isTile));
+  };
+  for (const entry of needing([compiler], `${compiler} keeps a tile in ${register} registers on ${arch}`, check))
+    test(...entry);
 }
 
 test.run();

@@ -40,6 +40,22 @@ function widthIn(statement: Statement): Case[] {
     : [];
 }
 
+/** Marks where the sums into each of a tile's arrays begin, for the sake of clang. See dex2c_core.h. */
+function withStartsMarked(tile: readonly Statement[]): Statement[] {
+  const waiting = new Set(
+    tile.flatMap((item) => (item.kind === "allocate" && item.storage === "stack" ? [item.variable] : [])),
+  );
+  const fn = { name: "dex_start_tile", origin: "runtime" } as const;
+  return tile.flatMap((statement) => [
+    ...allStatements([statement]).flatMap((item): Statement[] =>
+      item.kind === "update" && waiting.delete(item.place.variable)
+        ? [{ kind: "foreign", fn, args: [read(item.place.variable)] }]
+        : [],
+    ),
+    statement,
+  ]);
+}
+
 class Blocks {
   private readonly widths: readonly Case[];
 
@@ -69,7 +85,7 @@ class Blocks {
         length?.position ?? -1,
         loop.body.findLastIndex((statement) => widthIn(statement).length > 0),
       ) + 1;
-    const body = loop.body.slice(own);
+    const body = loop.helper?.variesBy === "width" ? withStartsMarked(loop.body.slice(own)) : loop.body.slice(own);
     const call = loop.body.slice(0, own).every(({ kind }) => kind === "define")
       ? this.outliner.outline(name, body)
       : undefined;
