@@ -46,4 +46,9 @@ test("the README's kernel gives the C that it shows, and its caller prints what 
   assert.match(folder.read("out/wells.c"), generated);
 });
 
+test("--explain says what the page on the command line shows", () => {
+  const folder = project({ "product.dx": blocksOf("docs/command-line.md", "dex")[0] });
+  assert.is(folder.dex2c(["product.dx", "--explain"]).stdout, blocksOf("docs/command-line.md", "text")[0]);
+});
+
 test.run();

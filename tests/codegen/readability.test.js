@@ -14,10 +14,8 @@ test("a remainder that is not negative is spelt as one call", () => {
 });
 
 test("a clamp is spelt with min and max", () => {
-  const text = code(
-    "def f (x:n=>m=>Float) : n=>m=>Float = for i j. 2.0 * x.(clip (0, size n - 1) (ordinal i + 1)@n).j",
-  );
-  assert.match(text, "dex_min(n - 1, i + 1)");
+  const text = code("def f (k:Int) (x:n=>Float) : Float = x.(clip (0, size n - 1) k @ n)");
+  assert.match(text, /dex_min\w*\(.*dex_max\w*\(|dex_max\w*\(.*dex_min\w*\(/);
 });
 
 test("the header lists only the failures that are left", () => {

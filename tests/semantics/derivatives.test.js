@@ -6,12 +6,13 @@ import { MATHS_OPS } from "../../dist/ir/scalar/scalar.js";
 import { PARTIALS } from "../../dist/middle/autodiff/rules.js";
 import { concurrentTests } from "../support/concurrent.js";
 import { resultsOf } from "../support/derivatives.js";
+import { isThreaded, scheduled } from "../support/ir.js";
 import { callFromC, library, tryLibrary } from "../support/library.js";
 
 const test = suite("derivatives");
 
 const STEPS = ["floor", "ceil", "round"];
-const BINARY = ["add", "sub", "mul", "div", "pow", "atan2", "copysign"];
+const BINARY = ["add", "sub", "mul", "div", "pow", "atan2", "copysign", "hypot", "max", "min"];
 
 test("only the step functions have no rule", () => {
   assert.equal(
@@ -125,7 +126,7 @@ UNCOUNTED void *__wrap_malloc(size_t size) {
   if (held > peak) peak = held;
   return memory;
 }
-static float x[20000], out[20000];
+static float x[20480], out[20480];
 #define MEASURE(call) (work = peak = 0, call ? abort() : (void)printf("%zu %zu\\n", work, peak))`;
 
 async function measure(source, calls) {
@@ -135,7 +136,7 @@ async function measure(source, calls) {
     "-fsanitize-coverage=trace-pc",
     "-Wl,--wrap=malloc,--wrap=free,--wrap=memset,--wrap=memcpy",
   ];
-  const statements = `for (int i = 0; i < 20000; i++) x[i] = sinf((float)i);\n${calls.map((call) => `MEASURE(${call});`).join("\n")}`;
+  const statements = `for (int i = 0; i < 20480; i++) x[i] = sinf((float)i);\n${calls.map((call) => `MEASURE(${call});`).join("\n")}`;
   const [output] = await callFromC(library(source), statements, { flags, threads: [1], prelude: COUNTERS });
   return output
     .split("\n")
@@ -146,8 +147,9 @@ async function measure(source, calls) {
 async function checkWork() {
   const names = Object.keys(LINEAR_TIME);
   const source = HELPERS + names.map((name) => exported(name, LINEAR_TIME[name][0])).join("");
+  // Both sizes are whole chunks and blocks, since a remainder costs otherwise.
   const calls = names.flatMap((name) =>
-    [2000, 20000].flatMap((n) => [`f_${name}(${n}, x, out)`, `d_${name}(${n}, x, out)`]),
+    [2048, 20480].flatMap((n) => [`f_${name}(${n}, x, out)`, `d_${name}(${n}, x, out)`]),
   );
   const counts = await measure(source, calls);
   names.forEach((name, k) => {
@@ -182,10 +184,12 @@ ${["linear", "taped", "staged", "pushed", "mapped"].map((name) => `:export ${nam
 for (const [name, [body, isParallel]] of Object.entries(LINEAR_TIME)) {
   if (!isParallel) continue;
   test(`the gradient of ${name} has no loop over all of n outside a parallel one`, () => {
-    const { code } = library(HELPERS + exported(name, body));
-    const gradient = code.slice(code.indexOf(`int d_${name}(`));
-    assert.match(gradient, /^ {2}DEX_PRAGMA\(omp parallel/m);
-    assert.not.match(gradient, /^(?! {2}DEX_PRAGMA\(omp parallel).*\n {2}for \(int64_t \w+ = (0; \w+ < n;|n - 1;)/m);
+    const ir = scheduled(`${HELPERS}def g (x:n=>Float) : Float = ${body}\ndef f (x:n=>Float) : n=>Float = grad g x`);
+    ir.find(isThreaded);
+    // A branch may keep a plain loop for small sizes.
+    const isOverAll = ({ kind, end, around }) =>
+      kind === "for" && around.length === 0 && end.variable?.hint.text === "n";
+    ir.none((node) => isOverAll(node) && !isThreaded(node));
   });
 }
 

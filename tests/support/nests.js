@@ -79,6 +79,8 @@ export const NESTS = {
     "(\\u. for i:n j. u.(clip (0, size n - 1) (2 * ordinal i) @ n).j + u.(clip (0, size n - 1) (2 * ordinal i + 3) @ n).j) (blur x)",
   fields:
     "fst $ applyN k (x, x) \\(u, v).\n  u' = for i j. exact (u.i.j + v.(previous i).j)\n  (u', for i j. exact (v.i.j - u'.i.(next j)))",
+  decay: "applyN k x \\u. for i j. exact (u.i.j + x.i.(next j))",
+  lookup: "for i j. x.i.(mod (FToI x.i.j) 4 * idiv (size m - 1) 3 @ m)",
   redBlack:
     "yieldState x \\r. for_ s:(Fin k). for_ i.\n  half = idiv (size m) 2\n  for_ j:(Fin half). r!i!((2 * ordinal j)@m) := get r!i!((2 * ordinal j + 1)@m) + IToF (ordinal s)",
   sweep: "yieldState x \\r. for_ i j. r!i!j := exact (get r!(previous i)!j + get r!i!(previous j))",
@@ -91,6 +93,13 @@ export const NESTS = {
 };
 
 export const definition = (name, body) => `${name} = \\x:(n=>m=>Float) y:(m=>p=>Float) k:Int. ${body}\n`;
+
+/** The source of `f`, which is the nest of that name or has that body. */
+export const nestSource = (nest) => HELPERS + definition("f", NESTS[nest] ?? nest);
+
+/** The same with `f` the adjoint of the nest for `x`. */
+export const adjointSource = (name) =>
+  `${HELPERS}${definition("g", NESTS[name])}f = \\x y k w. snd (vjp (\\t. g t y k) x) w\n`;
 
 // Small whole numbers keep every sum exact, in whatever order it is made.
 const SWEEP = `
@@ -126,4 +135,5 @@ export async function agrees(text, options) {
   const { problems, reference } = await examine("nests.dx", HELPERS + SWEEP + text, { ...options, interpretations });
   assert.ok(problems.length === 0, problems.join("\n\n"));
   assert.ok(reference.length > 0);
+  return reference;
 }

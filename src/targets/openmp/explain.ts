@@ -1,12 +1,19 @@
 // Reads off a function that is scheduled for OpenMP how each of its loops runs.
 import type { Atom, Part } from "../../ir/flat/ir.js";
 import type { Accumulator, For, Procedure, Statement } from "../../ir/imp/ir.js";
-import { allStatements, childrenOf, expressionsOf, subexpressions } from "../../ir/imp/traverse.js";
+import {
+  allStatements,
+  childrenOf,
+  declaredBy,
+  expressionsOf,
+  subexpressions,
+  variablesIn,
+} from "../../ir/imp/traverse.js";
 import { TILE_ROWS } from "../../loops/schedule.js";
 import { at } from "../../support/assert.js";
 import type { Span } from "../../support/source.js";
 import type { LoopReport } from "../report.js";
-import { dependenceOf, quoted, whyNotVectorised, writesOf } from "./hindrances.js";
+import { dependenceOf, quoted, whyNotVectorised } from "./hindrances.js";
 
 /** `parts` is the loop that gives each thread a part; `collapsed` counts the loops that still share its threads. */
 type Around = {
@@ -66,15 +73,25 @@ function scheduleOf(part: Part): string {
 /** The tables whose elements a loop with independent iterations both reads and replaces. */
 function updatedInPlace({ original }: Piece): string[] {
   if (!original.disjoint || original.accumulators === undefined || original.part?.kind === "within") return [];
+  const inside = allStatements(original.body);
   const read = new Set(
-    allStatements(original.body)
-      .flatMap(expressionsOf)
+    inside
+      .flatMap((item) =>
+        item.kind === "copy" || (item.kind === "define" && item.variable.form === "buffer") ? [] : expressionsOf(item),
+      )
       .flatMap(subexpressions)
       .flatMap((expr) => (expr.kind === "element" ? [expr.variable] : [])),
   );
-  return writesOf(original)
-    .filter(({ kind, place }) => kind === "assign" && read.has(place.variable))
-    .map(({ place }) => `${quoted(place.variable.hint, "a table")} is updated in place`);
+  const local = new Set(inside.map(declaredBy));
+  const replaced = inside.flatMap((item) => {
+    if (item.kind === "assign") return [item.place.variable];
+    if (item.kind === "copy") return variablesIn(item.to);
+    // A row is built where it belongs, through a pointer.
+    return item.kind === "define" && item.variable.form === "buffer" ? variablesIn(item.value) : [];
+  });
+  return replaced
+    .filter((table) => read.has(table) && !local.has(table))
+    .map((table) => `${quoted(table.hint, "a table")} is updated in place`);
 }
 
 function detailsOf(pieces: readonly Piece[]): string[] {

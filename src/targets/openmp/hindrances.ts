@@ -12,7 +12,7 @@ export const quoted = ({ text }: Hint, otherwise: string): string => (text ? `\`
 const at = (span: Span | undefined): string => (span ? ` at ${placeOf(span)}` : "");
 
 /** The statements that write what outlives an iteration. */
-export function writesOf(loop: For): (Statement & { readonly kind: "assign" | "update" })[] {
+function writesOf(loop: For): (Statement & { readonly kind: "assign" | "update" })[] {
   const inside = allStatements(loop.body);
   const local = new Set(inside.map(declaredBy));
   return inside.flatMap((item) =>
