@@ -10,6 +10,7 @@ import { cheapest, type Picker, randomPicker } from "../loops/plan/choose.js";
 import { fuseInBands } from "../loops/prepare/bands.js";
 import { hoistChecks } from "../loops/prepare/checks.js";
 import { separateContractions } from "../loops/prepare/contractions.js";
+import { groupFactors } from "../loops/prepare/factors.js";
 import { gatherStencils } from "../loops/prepare/gather.js";
 import { updateInPlace } from "../loops/prepare/in-place.js";
 import { moveSumsInward } from "../loops/prepare/inward.js";
@@ -17,8 +18,10 @@ import { writeInFinalOrder } from "../loops/prepare/layouts.js";
 import { mergeNestedSums } from "../loops/prepare/merge-sums.js";
 import { peelBoundaries } from "../loops/prepare/peel.js";
 import { splitQuotients } from "../loops/prepare/quotients.js";
+import { recomputeProducers } from "../loops/prepare/recompute.js";
 import { splitSmallAccumulators } from "../loops/prepare/split.js";
 import { findDisjointLoops, readStatesInPlace } from "../loops/prepare/states.js";
+import { delayTrailingUpdates } from "../loops/prepare/trailing.js";
 import { blockTriangles } from "../loops/prepare/triangles.js";
 import { unrollSmallLoops } from "../loops/prepare/unroll.js";
 import { compactLists } from "../loops/scans/compaction.js";
@@ -95,7 +98,16 @@ function cpuPasses(picker: Picker): Pipeline<Procedure> {
     ...ACCUMULATING,
     ...once(mergeNestedSums, searchExtremes, readStatesInPlace, forwardState),
     // Where each table lives.
-    ...once(blockTriangles, fuseInBands, updateInPlace, findDisjointLoops, writeInFinalOrder),
+    ...once(
+      blockTriangles,
+      delayTrailingUpdates,
+      groupFactors,
+      recomputeProducers,
+      fuseInBands,
+      writeInFinalOrder,
+      updateInPlace,
+      findDisjointLoops,
+    ),
     // How each nest runs.
     ...once(peelBoundaries, hoistChecks, nestScheduler(picker)),
     repeat(localiseAccumulators),

@@ -1,7 +1,7 @@
 // Schedules each nest of a function for a CPU.
 import { Builder } from "../ir/flat/builder.js";
 import type { Binding, Block, Procedure } from "../ir/flat/ir.js";
-import { alias, mapBlocks, rewriteBindings } from "../ir/flat/traverse.js";
+import { alias, allBindings, mapBlocks, rewriteBindings } from "../ir/flat/traverse.js";
 import { zip } from "../support/assert.js";
 import type { Pass } from "../support/passes.js";
 import { asFills } from "./fills.js";
@@ -34,7 +34,8 @@ function scheduleNest(root: Binding, picker: Picker): readonly Binding[] {
       [...schedule.staged.values()].map((s) => s.once).join(),
     );
   const isRearranged = schedule.staged.size > 0 || [...schedule.plans.values()].some(({ block }) => block);
-  if (!isRearranged) return withVectorLoops([root], schedule);
+  const hasTables = allBindings([root]).some(({ expr }) => expr.kind === "table");
+  if (!isRearranged) return withVectorLoops(hasTables ? filling : [root], schedule);
   const bindings = withVectorLoops(filling, schedule);
   const generator = new Generator(new Builder(), new Nest(bindings), schedule);
   generator.b.site = root.span;

@@ -1,6 +1,6 @@
 // Writes loops that give tables as loops that fill references, element by element. Such loops can be rearranged
 // freely, and each store shows where it goes.
-import { isTable, positionIn, variable } from "../ir/flat/atoms.js";
+import { indexLiteral, isTable, positionIn, variable } from "../ir/flat/atoms.js";
 import type { Atom, Binding, Block, Path, Var } from "../ir/flat/ir.js";
 import { allBindings, freeVars, rewriteBindings } from "../ir/flat/traverse.js";
 import { givesZeros } from "../ir/flat/zeros.js";
@@ -43,6 +43,15 @@ function deliver(block: Block, position: number, sink: Sink): Block {
   const source = isOnlyYielded
     ? bindings.find((binding) => binding.results.some((result) => result === value))
     : undefined;
+  const made = bindings.find((binding) => binding.results[0] === value)?.expr;
+  if (made?.kind === "table") {
+    // Element by element, the stores can be those of a vector loop.
+    const rows = made.rows.reduce<Block>(
+      (inner, _, k) => deliver(inner, results.length + k, { ...sink, path: [...sink.path, indexLiteral(k)] }),
+      { bindings: bindings.filter((binding) => binding !== source), results: [...results, ...made.rows] },
+    );
+    return { results, bindings: rows.bindings };
+  }
   if (source?.expr.kind !== "if")
     return { results, bindings: [...bindings, { results: [], expr: { kind: "put", ...sink, value, once: true } }] };
   const column = positionIn(source.results, value);

@@ -66,7 +66,7 @@ export class Indices {
   }
 
   /** A loop that runs has a positive size, so `max n 0` is `n` there. */
-  private unclamped(size: Atom): Atom {
+  unclamped(size: Atom): Atom {
     const expr = this.definitions.get(size) ?? this.outer(size);
     const [x, y] = expr?.kind === "prim" && expr.op === "max" ? expr.args : [];
     return x && y?.kind === "literal" && y.value === 0n ? x : size;

@@ -18,7 +18,7 @@ import { accessOf, isLoop, kindOf, type Loop } from "../nest.js";
 import { Blocks, named } from "../shapes.js";
 import { definitionsIn } from "./states.js";
 
-const BLOCK_STEPS = 32;
+export const BLOCK_STEPS = 32;
 
 type Update = Extract<Expr, { kind: "update" }>;
 

@@ -13,7 +13,7 @@ import { at, zip } from "../../support/assert.js";
 const OPERATION_LIMIT = 4;
 
 /** How to compute one element from its indices. If `result` is a table, it takes the remaining indices. */
-type Recipe = { readonly indices: readonly Var[]; readonly bindings: readonly Binding[]; readonly result: Atom };
+export type Recipe = { readonly indices: readonly Var[]; readonly bindings: readonly Binding[]; readonly result: Atom };
 
 function recipeFor(loop: Binding, position: number): Recipe | undefined {
   if (loop.expr.kind !== "for" || loop.expr.mode) return undefined;
@@ -35,6 +35,8 @@ function recipeFor(loop: Binding, position: number): Recipe | undefined {
   return { indices: [index, ...inner.indices], bindings, result: inner.result };
 }
 
+type Policy = (recipe: Recipe, table: Var) => boolean;
+
 function isCheap({ bindings }: Recipe): boolean {
   let [reads, operations] = [0, 0];
   for (const { expr, results } of bindings) {
@@ -46,12 +48,17 @@ function isCheap({ bindings }: Recipe): boolean {
   return reads <= 1 && operations <= OPERATION_LIMIT;
 }
 
-function findRecipes(block: Block, lenders: ReturnType<typeof lendersOf>, recipes: Map<Atom, Recipe>): void {
+function findRecipes(
+  block: Block,
+  lenders: ReturnType<typeof lendersOf>,
+  recipes: Map<Atom, Recipe>,
+  isWorthwhile: Policy,
+): void {
   block.bindings.forEach((binding, start) => {
-    for (const inner of childrenOf(binding.expr).blocks) findRecipes(inner.block, lenders, recipes);
+    for (const inner of childrenOf(binding.expr).blocks) findRecipes(inner.block, lenders, recipes, isWorthwhile);
     binding.results.forEach((table, position) => {
       const recipe = recipeFor(binding, position);
-      if (recipe === undefined || !isCheap(recipe)) return;
+      if (recipe === undefined || !isWorthwhile(recipe, table)) return;
       // Reading a reference's contents after it changes would force a copy of them.
       const borrowed = [...freeVars(binding)].flatMap((used) => lenders.get(used) ?? []);
       const lifetime =
@@ -61,10 +68,12 @@ function findRecipes(block: Block, lenders: ReturnType<typeof lendersOf>, recipe
   });
 }
 
-export function inlineCheapTables(fn: Procedure): Procedure {
+export const inlineCheapTables = (fn: Procedure): Procedure => inlineTables(fn, isCheap);
+
+export function inlineTables(fn: Procedure, isWorthwhile: Policy): Procedure {
   const bindings = allBindings(fn.body.bindings);
   const recipes = new Map<Atom, Recipe>();
-  findRecipes(fn.body, lendersOf(fn.body), recipes);
+  findRecipes(fn.body, lendersOf(fn.body), recipes, isWorthwhile);
   for (const result of fn.body.results) recipes.delete(result);
   for (const { expr, results } of bindings) {
     const readsElement =
