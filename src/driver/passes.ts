@@ -47,6 +47,7 @@ import type { Target } from "../support/target.js";
 import { assumeModerateAngles } from "../targets/openmp/angles.js";
 import { scheduleForOpenMP, THREAD_THRESHOLD } from "../targets/openmp/openmp.js";
 import { poolScratch } from "../targets/openmp/pools.js";
+import { callTranspositions } from "../targets/openmp/transposes.js";
 import { sumScalarsInBlocks } from "../targets/sums/scalars.js";
 import { sumTablesInBlocks } from "../targets/sums/tables.js";
 
@@ -146,7 +147,7 @@ export function flatPasses(target: Target, scheduling: Scheduling): Pipeline<Pro
 /** After lowering, for C. `threshold` operations are worth threads. CUDA schedules a whole file at once instead. */
 export function openmpPasses(threshold = THREAD_THRESHOLD): Pipeline<imp.Procedure> {
   const assignThreads: Pass<imp.Procedure> = (lowered) => scheduleForOpenMP(lowered, threshold);
-  return [assignThreads, sumTablesInBlocks, sumScalarsInBlocks, assumeModerateAngles, hoistScratch, poolScratch];
+  return [assignThreads, sumTablesInBlocks, sumScalarsInBlocks, assumeModerateAngles, callTranspositions, hoistScratch, poolScratch];
 }
 
 /** For each function, once its helpers are functions of their own. */

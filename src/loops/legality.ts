@@ -1,11 +1,22 @@
 // Which schedules keep a nest's meaning. The planner offers no others, and the generator counts on that.
-import { alwaysInBounds, isTable } from "../ir/flat/atoms.js";
+import { isTable, samePath } from "../ir/flat/atoms.js";
 import { effectsOf, isTotal } from "../ir/flat/effects.js";
-import type { Atom, Binding, Block, Var } from "../ir/flat/ir.js";
+import type { Atom, Binding, Block, Path, Var } from "../ir/flat/ir.js";
+import { traitsOf } from "../ir/flat/traits.js";
 import { allBindings, freeVars } from "../ir/flat/traverse.js";
-import { isFloat, isMaths, VECTOR_MATHS } from "../ir/scalar/scalar.js";
+import { isMaths, VECTOR_MATHS } from "../ir/scalar/scalar.js";
 import { isApart } from "./independence.js";
-import { blocksOf, hasLoop, isInStep, type Loop, type Nest, type Varying, varies } from "./nest.js";
+import {
+  type Access,
+  accessOf,
+  blocksOf,
+  hasLoop,
+  isInStep,
+  type Loop,
+  type Nest,
+  type Varying,
+  varies,
+} from "./nest.js";
 import type { Staging } from "./schedule.js";
 
 /** Whether each value of the block that varies could be kept in a table with an axis for the block's indices. */
@@ -100,19 +111,52 @@ export function tileParts(
   return isSafe && packed.length > 0 ? { packing, packed, kernel } : undefined;
 }
 
-/** Where a copy of the table can be made for a read whose lanes lie apart. The copy reads nothing that the nest does not. */
-export function stagingsOf(nest: Nest, { expr, results }: Binding, lanes: Loop): Staging[] {
-  if (expr.kind !== "read" || !results.every(({ type }) => !isTable(type) && isFloat(type.scalar))) return [];
-  const { table, path } = expr;
-  const position = path.indexOf(lanes.expr.index);
+/** Where a copy of the table can be made for an access whose lanes lie apart. */
+export function stagingsOf(nest: Nest, binding: Binding, lanes: Loop): Staging[] {
+  const { expr } = binding;
+  const { root, path } = accessOf(expr) ?? {};
+  if (root?.kind !== "var" || !path || path.length !== root.type.shape.length || root.type.scalar === "box") return [];
+  const { index, start } = lanes.expr;
+  const position = path.indexOf(index);
   const outside = freeVars(lanes);
-  const isIndex = (step: unknown): boolean => nest.loops.has(step as Atom);
-  if (position < 0 || lanes.expr.start || table.kind !== "var" || !outside.has(table)) return [];
-  if (!alwaysInBounds(table.type, path) || new Set(path).size < path.length || !path.slice(position).every(isIndex))
-    return [];
-  const isOutside = (step: unknown): boolean => outside.has(step as Var);
-  const isPerBlock = path.slice(0, position).every(isOutside) && !path.slice(position).some(isOutside);
-  const isPerNest = path.every(isIndex) && !nest.definitions.has(table);
+  if (position < 0 || start || !outside.has(root)) return [];
+  const isOutside = (step: Path[number]): boolean => step.kind === "var" && outside.has(step);
+  const [prefix, rest] = [path.slice(0, position + 1), path.slice(position + 1)];
+  const isPerBlock =
+    prefix.slice(0, -1).every((step) => isOutside(step) || step.kind === "literal") &&
+    !rest.some(isOutside) &&
+    rest.length > 0 &&
+    // A copy of more than a row for each lane would outgrow the cache.
+    root.type.shape.slice(position + 1).filter(({ kind }) => kind !== "literal").length <= 1;
+  // Each index of the lanes fills a part of its own, and nothing else in the loop touches the table.
+  const fillsPart = (other: Binding): boolean =>
+    !traitsOf(other.expr).accesses.some(([ref]) => ref === root) ||
+    (other.expr.kind === "put" && other.expr.once && samePath(other.expr.path.slice(0, position + 1), prefix));
+  if (expr.kind === "put")
+    return isPerBlock && allBindings([lanes]).every(fillsPart) ? [{ once: "block", lanes: index }] : [];
+  // The copy is made whether or not the read is reached, so the read must be valid anywhere.
+  if (expr.kind !== "read" || effectsOf(binding).guarded || rest.includes(index)) return [];
+  const isPerNest =
+    new Set(path).size === path.length &&
+    path.every((step) => nest.loops.has(step as Atom)) &&
+    !nest.definitions.has(root);
   const places = [...(isPerBlock ? ["block" as const] : []), ...(isPerNest ? ["nest" as const] : [])];
-  return places.map((once) => ({ once, lanes: lanes.expr.index }));
+  return places.map((once) => ({ once, lanes: index }));
+}
+
+/** The widest group of neighbouring elements that C compilers shuffle into lanes. */
+export const WIDEST_GROUP = 4;
+
+/** Whether the lanes lie a constant distance apart that keeps C compilers from using vectors at all. */
+export function isAwkward(nest: Nest, access: Access, lanes: Loop): boolean {
+  const { root, path } = access;
+  const { stride, linear } = nest.motionOfAccess(access, lanes);
+  const position = path.findIndex((step) => step.kind !== "window" && nest.varying(lanes).has(step));
+  const isConstant = root.type.shape.slice(position + 1).every(({ kind }) => kind === "literal");
+  return (
+    linear &&
+    isConstant &&
+    Math.abs(stride) > WIDEST_GROUP &&
+    path.slice(position + 1).some(({ kind }) => kind === "literal")
+  );
 }

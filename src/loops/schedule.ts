@@ -30,7 +30,7 @@ export type Staging = {
 export type Schedule = {
   /** By the index of each loop. A loop without a plan runs as it is written. */
   readonly plans: ReadonlyMap<Var, Plan>;
-  /** By the value that is read. */
+  /** By the value that is read, or the reference that is filled. */
   readonly staged: ReadonlyMap<Var, Staging>;
 };
 

@@ -75,8 +75,8 @@ export class Generator extends Values {
       scattered,
     };
     const emit = (): Atom[] => {
-      if (role === "lanes") stageForBlock(this, layer, around);
-      this.block(body.bindings, role === "lanes" ? [...around, layer] : [layer, ...around]);
+      if (role === "rows") this.block(body.bindings, [layer, ...around]);
+      else stageForBlock(this, layer, around, () => this.block(body.bindings, [...around, layer]));
       return [];
     };
     if (width === undefined) return void emit();
@@ -105,7 +105,7 @@ export class Generator extends Values {
         peeled: loop.expr.peeled,
         summedInBlocks: inLanes.length > 0 && scattered.size === 0,
         helper:
-          !hasTile && blocks.width === width
+          !(hasTile && around.length > 0) && !isBand
             ? { name: `${name}_${role}`, holds: "body", variesBy: "length" }
             : undefined,
         note: [loop.expr.note, noteOn(name, role)].filter(Boolean).join("\n"),

@@ -1,15 +1,28 @@
 // Makes a vector loop straight code. Both sides of a branch run, under a mask, and a check sets a flag that is tested
 // after the loop. An access that might then be invalid gets a safe index, or stays under its mask.
-import { isTable, literal, rangeOf, scalarType, TRUE, typeAt, ZERO } from "../../ir/flat/atoms.js";
+import {
+  isTable,
+  literal,
+  mayBeAbsent,
+  ONE,
+  rangeOf,
+  scalarType,
+  staticCount,
+  TRUE,
+  typeAt,
+  ZERO,
+} from "../../ir/flat/atoms.js";
 import { Builder, type Scope } from "../../ir/flat/builder.js";
 import { Copier, copyWith } from "../../ir/flat/copy.js";
 import { effectsOf } from "../../ir/flat/effects.js";
 import { Facts } from "../../ir/flat/facts.js";
-import type { Atom, Binding, For, If, Path, Procedure, Type, Var } from "../../ir/flat/ir.js";
+import type { Atom, Binding, Constant, For, If, Path, Procedure, Type, Var } from "../../ir/flat/ir.js";
+import { linearForm } from "../../ir/flat/ranges.js";
 import { allBindings, mapPath } from "../../ir/flat/traverse.js";
 import { identityOf } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
 import type { Failure } from "../../support/failure.js";
+import { hint } from "../../support/hint.js";
 import { isVectorCode } from "../legality.js";
 import { accessOf } from "../nest.js";
 import { named } from "../shapes.js";
@@ -26,6 +39,8 @@ type Vector = {
   readonly nonEmpty: Map<Atom, Failure>;
   /** Indices whose checks were put off, with how each fails. */
   readonly doubtful: Map<Atom, Failure>;
+  /** For a table that may be empty, one that is not. */
+  readonly standIns: Map<Atom, Atom>;
 };
 
 class Predicator extends Copier {
@@ -44,6 +59,7 @@ class Predicator extends Copier {
       passed: TRUE,
       nonEmpty: new Map(),
       doubtful: new Map(),
+      standIns: new Map(),
     };
     const [start, size] = [loop.start && this.atom(loop.start), this.atom(loop.size)];
     const body = (index: Atom): Atom[] => {
@@ -110,6 +126,14 @@ class Predicator extends Copier {
     return sides.map(([yes, no]) => b.prim("select", condition, yes, no));
   }
 
+  /** Whether the index comes from arithmetic on loops' indices alone, and not from data. */
+  private isLinear(step: Atom): boolean {
+    const { b } = this;
+    return [...linearForm(step, b.definition).terms.keys()].every(
+      (term) => term.below !== undefined || !b.isLocal(term, b.scope),
+    );
+  }
+
   private isInBounds(step: Path[number], size: Atom | undefined): boolean {
     if (step.kind === "window" || size === undefined) return false;
     if (rangeOf(step).low >= 0n && rangeOf(step).high < rangeOf(size).low && step.kind === "literal") return true;
@@ -129,16 +153,52 @@ class Predicator extends Copier {
     const root = this.atom(access.root);
     const { shape } = root.type;
     const original = mapPath(access.path, this.atom);
-    const isSafe = original.map((step, k) => !effectsOf(binding).guarded || this.isInBounds(step, shape[k]));
+    const isSafe = original.map(
+      (step, k) => !effectsOf(binding).guarded || (!mayBeAbsent(root) && this.isInBounds(step, shape[k])),
+    );
     const failures = original.map((step) => (step.kind === "window" ? undefined : vector.doubtful.get(step)));
     const isOutside = shape.every((size) => !b.isLocal(size, b.scope));
-    if (expr.kind === "read" && vector.taken === TRUE && isOutside && isSafe.every((safe, k) => safe || failures[k])) {
+    if (
+      expr.kind === "read" &&
+      !mayBeAbsent(root) &&
+      vector.taken === TRUE &&
+      isOutside &&
+      isSafe.every((safe, k) => safe || failures[k])
+    ) {
       const path = original.map((step, k) => {
         if (isSafe[k] || step.kind === "window") return step;
         vector.nonEmpty.set(at(shape, k), defined(failures[k], "failure"));
         return b.prim("select", vector.passed, step, ZERO);
       });
       return [b.read(root, path)];
+    }
+    // C compilers make no masked gathers. So an idle lane reads the first row, of a stand-in if the table has none.
+    const [length, ...row] = shape;
+    const [first, ...rest] = original;
+    const rowSize = staticCount(row);
+    const isGather =
+      expr.kind === "read" && first?.kind === "var" && b.isLocal(first, b.scope) && !this.isLinear(first);
+    if (
+      isGather &&
+      length &&
+      rowSize !== undefined &&
+      rowSize <= 64n &&
+      isOutside &&
+      isSafe.slice(1).every(Boolean) &&
+      !mayBeAbsent(root) &&
+      !b.isLocal(root, b.scope)
+    ) {
+      const zeros: Constant = {
+        kind: "constant",
+        hint: hint("no_rows"),
+        type: { ...root.type, shape: [ONE, ...row] },
+        values: Array.from({ length: Number(rowSize) }, () => literal(root.type.scalar, 0).value),
+      };
+      const table =
+        vector.standIns.get(root) ??
+        b.within(vector.outside, () => b.prim("select", b.prim("gt", length, ZERO), root, zeros));
+      vector.standIns.set(root, table);
+      return [b.read(table, [isSafe[0] ? first : b.prim("select", mask(), first, ZERO), ...rest])];
     }
     // What a failed lane stores is never seen, so only a branch masks a valid store.
     const isPlain = isSafe.every(Boolean) && (!access.writes || vector.taken === TRUE);

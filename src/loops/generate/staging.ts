@@ -1,5 +1,5 @@
 // Copies a table whose lanes lie apart into one where they lie side by side, for code that reads it many times.
-import { pathAtoms } from "../../ir/flat/atoms.js";
+import { pathAtoms, samePath } from "../../ir/flat/atoms.js";
 import type { Atom, Path, Var } from "../../ir/flat/ir.js";
 import { allBindings, mapPath } from "../../ir/flat/traverse.js";
 import { at } from "../../support/assert.js";
@@ -31,17 +31,57 @@ function stagedIn(g: Generator, lanes: Loop, once: Staging["once"]): Staged[] {
 
 const nameFor = (table: Var, ending: string): string => `${table.hint.text || "table"}_${ending}`;
 
-/** Emits the copies that one block of lanes makes of its own rows. */
-export function stageForBlock(g: Generator, lanes: Layer, around: readonly Layer[]): void {
+/** Emits `body` between the copies that one block of lanes makes of its own rows, in and out. */
+export function stageForBlock(g: Generator, lanes: Layer, around: readonly Layer[], body: () => void): void {
+  copyIn(g, lanes, around);
+  const { b } = g;
+  const fills = new Map<Var, Path>();
+  for (const { expr } of allBindings([lanes.loop])) {
+    if (
+      expr.kind !== "put" ||
+      g.schedule.staged.get(expr.ref)?.lanes !== lanes.loop.expr.index ||
+      g.storages.has(expr.ref)
+    )
+      continue;
+    const prefix = expr.path.slice(0, expr.path.indexOf(lanes.loop.expr.index) + 1);
+    if (!differsByRow(around, expr.ref, prefix)) fills.set(expr.ref, prefix);
+  }
+  const outputs = [...fills].map(([ref, prefix]) => {
+    const shape = ref.type.shape.slice(prefix.length).map(g.value);
+    const storage = Storage.open(b, { ...ref.type, shape }, [lanes], hint(nameFor(ref, "lanes")));
+    storage.skipped = prefix.length;
+    g.storages.set(ref, storage);
+    return { ref, prefix, shape, storage };
+  });
+  body();
+  for (const { ref, prefix, shape, storage } of outputs) {
+    g.storages.delete(ref);
+    storage.close();
+    const store = (indices: readonly Atom[]): Atom[] => {
+      const put = (): void => {
+        const path = [...mapPath(prefix, g.value), ...indices];
+        b.emit({ kind: "put", ref: g.atom(ref) as Var, path, value: storage.load(indices), once: true });
+      };
+      g.each(lanes, put);
+      return [];
+    };
+    b.loops(shape, store, { part: { kind: "copy", axis: lanes.loop.expr, table: ref.hint, once: "block" } });
+  }
+}
+
+/** The rows of a block around the lanes would each need a copy. */
+const differsByRow = (around: readonly Layer[], table: Var, prefix: Path): boolean =>
+  around.some(({ varying }) => [table, ...pathAtoms(prefix)].some((atom) => varying.has(atom)));
+
+function copyIn(g: Generator, lanes: Layer, around: readonly Layer[]): void {
   const { b } = g;
   const made: (Staged & { readonly storage: Storage })[] = [];
   for (const staged of stagedIn(g, lanes.loop, "block")) {
     const { value, table, path, position } = staged;
     const prefix = path.slice(0, position + 1);
-    // The rows of a block around the lanes would each need a copy.
-    if (around.some(({ varying }) => [table, ...pathAtoms(prefix)].some((atom) => varying.has(atom)))) continue;
+    if (differsByRow(around, table, prefix)) continue;
     let storage = made.find(
-      (other) => other.table === table && prefix.every((step, k) => step === other.path[k]),
+      (other) => other.table === table && samePath(prefix, other.path.slice(0, prefix.length)),
     )?.storage;
     if (storage === undefined) {
       const shape = table.type.shape.slice(position + 1).map(g.value);

@@ -37,6 +37,9 @@ export function padded(layers: readonly Layer[], body: () => void, width?: Atom)
 
 /** A value or a reference with an axis for each of some layers: rows first, and lanes last. */
 export class Storage {
+  /** It stands for a part of a reference, so this many steps of the path of a store are behind it. */
+  skipped = 0;
+
   constructor(
     private readonly b: Builder,
     /** A reference while it `isOpen`, and then a table. */
@@ -98,7 +101,8 @@ export class Storage {
     return isTable(value.type) ? value : b.cast(this.scalar, value);
   }
 
-  store(path: Path, value: Atom, once: boolean): void {
+  store(whole: Path, value: Atom, once: boolean): void {
+    const path = whole.slice(this.skipped);
     const { b, ref } = this;
     const kept = isTable(value.type) ? value : b.cast(ref.type.scalar, value);
     b.loops(this.scatteredShape(path), (indices) =>

@@ -38,20 +38,25 @@ function pack(g: Generator, stretch: Stretch, lanes: Layer): Map<Var, Storage> {
   const open = ({ type }: Var): Storage =>
     Storage.open(b, { ...type, shape: [indexLiteral(PANEL_STEPS)] }, [lanes], hint("panel"));
   const panels = new Map(packed.map((value) => [value, open(value)]));
-  const fill = (step: Atom): void => {
+  const fill = (step: Atom): void =>
     g.each(lanes, () => {
       g.run(packing);
       for (const [value, panel] of panels) panel.store([step], g.value(value), true);
     });
-    const clear = (lane: Atom): Atom[] => {
+  eachStep(g, stretch, fill, "pack_panel");
+  const clear = (step: Atom): void => {
+    const clearLane = (lane: Atom): Atom[] => {
       lanes.offset = lane;
       for (const [{ type }, panel] of panels) panel.store([step], literal(type.scalar, 0), true);
       return [];
     };
-    if (lanes.length !== lanes.width)
-      b.loop(lanes.width, clear, { name: hint("lane"), start: lanes.length, extent: ONE });
+    b.loop(lanes.width, clearLane, { name: hint("lane"), start: lanes.length, extent: ONE });
   };
-  eachStep(g, stretch, fill, "pack_panel");
+  const pad = (): Atom[] => {
+    eachStep(g, stretch, clear, "pad_panel");
+    return [];
+  };
+  b.branch(b.prim("lt", lanes.length, lanes.width), [], pad, () => []);
   for (const panel of panels.values()) panel.close();
   return panels;
 }

@@ -6,7 +6,16 @@ import { bytesOf, VECTORS, vectorWidth, type WidthName } from "../../ir/flat/mac
 import { allBindings, freeVars } from "../../ir/flat/traverse.js";
 import { isFloat } from "../../ir/scalar/scalar.js";
 import { at } from "../../support/assert.js";
-import { canBeLanes, canSplitLanes, canSpread, isVectorCode, lanesEnter, scatteredBy, tileParts } from "../legality.js";
+import {
+  canBeLanes,
+  canSplitLanes,
+  canSpread,
+  isAwkward,
+  isVectorCode,
+  lanesEnter,
+  scatteredBy,
+  tileParts,
+} from "../legality.js";
 import {
   type Access,
   accessOf,
@@ -201,10 +210,15 @@ class Planner {
         this.block(body, this.inside(context, loop, trips / count, { ...common, count, isFixed, inPlace }), inPlace);
       if (isInnermost && !rows && body.bindings.every(isVectorCode) && common.scattered.size === 0)
         candidates.push(planned({ vector: true }, run(trips, known !== undefined, true)));
+      const computes =
+        allBindings([loop]).filter(
+          ({ expr, results }) => expr.kind === "prim" && results.some(({ type }) => isFloat(type.scalar)),
+        ).length > 2;
       const mayGain =
         peeled !== "edges" &&
         (!isInnermost ||
-          common.scattered.size > 0 ||
+          (common.scattered.size > 0 && computes) ||
+          this.hasRecords(loop) ||
           (rows !== undefined && (known !== undefined || this.transposes(loop, rows.loop))));
       const isSmall = known !== undefined && known <= BigInt(VECTORS.TILE * common.perVector);
       const blocked = (width: Atom | undefined, choice: Choice): number =>
@@ -242,6 +256,12 @@ class Planner {
       }
     }
     return this.pick(candidates);
+  }
+
+  private hasRecords(loop: Loop): boolean {
+    return allBindings([loop])
+      .flatMap(({ expr }) => accessOf(expr) ?? [])
+      .some((access) => isAwkward(this.nest, access, loop));
   }
 
   /** Whether the loop jumps through a table that the rows go through in order. */

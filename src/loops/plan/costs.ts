@@ -15,11 +15,15 @@ export const COSTS = {
   load: 0.5,
   store: 1,
   /** For each lane that is loaded or stored on its own. */
-  gather: 1,
+  gather: 1.3,
   scatter: 1.5,
   /** Beyond so many rows at once, those cost this much more. */
   ways: 16,
   crowding: 2,
+  /** A record of many fields keeps all the code around it out of vectors. */
+  awkward: 4,
+  /** For each element that the runtime transposes. */
+  transposition: 0.35,
   /** For each vector that is shuffled together from a few neighbouring ones. */
   shuffle: 1,
   /** A state that passes through memory waits this much longer. */
@@ -36,6 +40,8 @@ export const COSTS = {
   doubt: 4,
   /** A rearranged nest must gain this factor, since it is harder to read. */
   rearranging: 1.15,
+  /** How often each element must be read for a whole table to be copied. */
+  reuse: 8,
   whileRounds: 30,
   /** Lanes that have left a `while` idle until the last one does. */
   divergence: 1.5,

@@ -5,7 +5,8 @@ import type { Atom, Binding, Var } from "../../ir/flat/ir.js";
 import { bytesOf } from "../../ir/flat/machine.js";
 import { allBindings, childrenOf, freeVars } from "../../ir/flat/traverse.js";
 import { isFloat } from "../../ir/scalar/scalar.js";
-import { isVectorCode, stagingsOf } from "../legality.js";
+import { at } from "../../support/assert.js";
+import { isAwkward, isVectorCode, stagingsOf, WIDEST_GROUP } from "../legality.js";
 import { type Access, accessOf, blocksOf, hasLoop, isLoop, LARGE, type Nest, type Varying, varies } from "../nest.js";
 import type { Staging } from "../schedule.js";
 import { COSTS, priceOf } from "./costs.js";
@@ -64,7 +65,9 @@ export class Pricer {
 
   private get doubt(): number {
     const { lanes } = this.place;
-    return lanes?.inPlace && lanes.count >= LARGE ? COSTS.doubt : 1;
+    // A loop that is shorter than two vectors spends much of its time in the remainder.
+    const isBrief = lanes !== undefined && !lanes.isFixed && lanes.count < 2 * lanes.perVector;
+    return lanes?.inPlace && (lanes.count >= LARGE || isBrief) ? COSTS.doubt : 1;
   }
 
   /** Whether the totals and states of all rows and lanes fit in registers. */
@@ -155,21 +158,37 @@ export class Pricer {
       root.kind === "var" && lanes.scattered.has(root)
         ? stride === 0
           ? 2 * COSTS.horizontal
-          : lanes.perVector * plain
+          : lanes.perVector * (plain + COSTS.store + COSTS.load)
         : stride <= 1
           ? plain
-          : stride <= 4
+          : stride <= WIDEST_GROUP
             ? stride * (plain + COSTS.shuffle)
-            : apart;
+            : !hasLanes && isAwkward(nest, access, lanes.loop)
+              ? COSTS.awkward * apart
+              : apart;
     let best = { price: direct, memory, staging: undefined as Staging | undefined };
     const executions = executionsAt(place) * times;
     for (const staging of stride > 1 && !place.isPacking ? stagingsOf(nest, binding, lanes.loop) : []) {
+      if (lanes.inPlace && staging.once === "block") continue;
       const moves = (level: Level, depth: number): boolean =>
-        (staging.once === "block" && depth < lanes.depth) || access.path.includes(level.loop.expr.index);
+        (staging.once === "block" && depth < lanes.depth) || nest.motionOfAccess(access, level.loop).stride !== 0;
+      // The accesses to one table share its copy, which has all the fields of a record.
+      const fields = access.path.reduce(
+        (count, step, k) => count * (step.kind === "literal" ? nest.extent(at(root.type.shape, k)) : 1),
+        1,
+      );
+      const share = fields / this.bindings.filter((other) => accessOf(other.expr)?.root === root).length;
+      const length = root.type.shape
+        .slice(access.path.indexOf(lanes.loop.expr.index) + 1)
+        .reduce((count, size) => count * nest.extent(size), 1);
+      const moving = isFloat(root.type.scalar) && length >= lanes.perVector ? COSTS.transposition : COSTS.gather;
       const copied = levels.filter(moves);
+      // A copy of a whole table takes memory, which only many reads of it can justify.
+      if (staging.once === "nest" && executionsAt({ levels }) < COSTS.reuse * executionsAt({ levels: copied }))
+        continue;
       const copying =
-        executionsAt({ levels: copied }) * (COSTS.gather + COSTS.store / 4) +
-        2 * this.missCost(copied, laidOut(false, access));
+        executionsAt({ levels: copied }) * moving * Math.min(share, fields) +
+        this.missCost(copied, laidOut(false, access));
       const packedPath = { ...access, path: access.path.filter((step) => step !== lanes.loop.expr.index) };
       const packedRoot = {
         ...root,
@@ -179,7 +198,8 @@ export class Pricer {
       if ((plain * executions + staged) * COSTS.rearranging < best.price * executions + best.memory)
         best = { price: plain, memory: staged, staging };
     }
-    if (best.staging && results[0]) bill.staged.push([results[0], best.staging]);
+    const key = results[0] ?? root;
+    if (best.staging && key.kind === "var") bill.staged.push([key, best.staging]);
     bill.memory += best.memory;
     return best.price + combining;
   }

@@ -163,14 +163,17 @@ export class Interior extends Rebuilder {
       );
     const expr = b.definition(atom);
     if (expr?.kind !== "prim") return atom.kind === "var" ? termForm(atom) : undefined;
-    const [x, y] = ["narrow", "cast", "add", "sub", "mul"].includes(expr.op)
+    const [x, y] = ["narrow", "cast", "add", "sub", "mul", "neg"].includes(expr.op)
       ? expr.args.map((arg) => this.formOf(arg))
       : [];
+    if (expr.op === "neg") return x && addScaled(constantForm(0n), -1n, x);
     return x && y ? combineForms(expr.op, x, y) : expr.args.length === 1 ? x : undefined;
   }
 
-  private placeOf(atom: Atom): Place | undefined {
-    const form = this.formOf(atom);
+  /** With a `sign` of -1, the place of the atom's negation. */
+  private placeOf(atom: Atom, sign = 1n): Place | undefined {
+    const own = this.formOf(atom);
+    const form = own && addScaled(constantForm(0n), sign, own);
     const axis = this.axes.find(({ index }) => form?.terms.has(index));
     const factor = (axis && form?.terms.get(axis.index)) ?? 0n;
     if (!form || !axis || factor <= 0n) return undefined;
@@ -197,12 +200,14 @@ export class Interior extends Rebuilder {
   }
 
   /** Which end of the axis the place meets the bound near, if either. */
-  private sideOf({ axis, low }: Place, bound: Linear, isEquality: boolean): Side | undefined {
+  private sideOf({ axis, low, high }: Place, bound: Linear, isEquality: boolean): Side | undefined {
     const threshold = addScaled(bound, -1n, low);
     if (isDiagonal(this.b, axis, threshold)) return undefined;
     const isSize = (term: Var): boolean =>
       term.below === undefined && rangeOf(term).low >= 0n && rangeOf(term).high >= SIZE_LIMIT;
-    if ([...bound.terms].some(([term, factor]) => factor > 0n && isSize(term))) return "highs";
+    const endsAt = (form: Linear): boolean => [...form.terms].some(([term, factor]) => factor > 0n && isSize(term));
+    if (endsAt(bound) || (bound.terms.size === 0 && low === high && endsAt(threshold) && threshold.terms.size === 1))
+      return "highs";
     const size = defined(axis.index.below, "size");
     const known = integerOf(size);
     if (known !== undefined && threshold.terms.size === 0) return 2n * threshold.constant > known ? "highs" : "lows";
@@ -218,8 +223,14 @@ export class Interior extends Rebuilder {
 
   private compare(op: Comparison, x: Atom, y: Atom): Atom | undefined {
     if (this.varies(y) && !this.varies(x)) return this.compare(MIRRORED[op], y, x);
-    const [place, bound] = this.varies(y) ? [] : [this.placeOf(x), this.formOf(y)];
-    if (!place || !bound) return undefined;
+    const [rising, falling, bound] = this.varies(y) ? [] : [this.placeOf(x), this.placeOf(x, -1n), this.formOf(y)];
+    if (!bound) return undefined;
+    if (rising) return this.decide(op, x, rising, bound);
+    return falling && this.decide(MIRRORED[op], x, falling, addScaled(constantForm(0n), -1n, bound));
+  }
+
+  /** The outcome in the interior of comparing `x`, or its negation, whose place this is. */
+  private decide(op: Comparison, x: Atom, place: Place, bound: Linear): Atom | undefined {
     // At a diagonal, the interior is the triangle in which the test holds.
     const end = this.sideOf(place, bound, op === "eq" || op === "ne");
     const side = end ?? HOLDS_WITHIN[op];

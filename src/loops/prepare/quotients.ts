@@ -22,7 +22,13 @@ function divisionsIn(loop: For): { readonly divisor: Atom; readonly divisions: r
     const isFixed = divisor?.kind === "var" ? outside.has(divisor) : divisor && (integerOf(divisor) ?? 0n) > 1n;
     return dividend && ordinals.has(dividend) && isFixed ? divisor : undefined;
   };
-  const divisor = inside.map(divisorOf).find(Boolean);
+  // Vectors can take a remainder by a constant, and an outer loop divides too seldom to matter.
+  const isSlow = (binding: Binding): boolean =>
+    binding.expr.kind === "prim" && (binding.expr.op === "idiv" || divisorOf(binding)?.kind === "var");
+  const hasRows = inside.some(
+    ({ expr }) => expr.kind === "for" && expr.body.results.length > 0 && rangeOf(expr.size).high >= 2n * SHORT,
+  );
+  const divisor = hasRows ? undefined : inside.filter(isSlow).map(divisorOf).find(Boolean);
   const isSame = (other: Atom | undefined): boolean =>
     other !== undefined &&
     divisor !== undefined &&

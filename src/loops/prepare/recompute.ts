@@ -7,7 +7,7 @@ import { inlineTables, type Recipe } from "../../middle/optimise/inline-tables.j
 import { blocksOf, isLoop } from "../nest.js";
 
 /** The loads and the arithmetic that the two passes are worth. */
-const BUDGET = 14;
+const BUDGET = 18;
 
 /** For each table, how many more long loops are around each read of it than around its definition. */
 function depthsOfReads(body: Block): Map<Atom, number[]> {

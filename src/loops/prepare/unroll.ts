@@ -90,10 +90,16 @@ class Unroller extends Rebuilder {
         results: [ref],
       } = binding;
       if (expr.kind === "open" && ref && !isIndirect(ref.type)) this.straight.add(ref);
-      if (!("ref" in expr) && !this.unrolls(expr))
-        for (const used of effectsOf(binding).refs.keys()) this.straight.delete(used);
+      this.keepReferencesOf(binding);
     }
     return super.inline(block);
+  }
+
+  /** A reference that a branch or a remaining loop uses stays one, however deep in unrolled loops that is. */
+  private keepReferencesOf(binding: Binding): void {
+    const { expr } = binding;
+    if (expr.kind === "for" && this.unrolls(expr)) for (const inner of expr.body.bindings) this.keepReferencesOf(inner);
+    else if (!("ref" in expr)) for (const used of effectsOf(binding).refs.keys()) this.straight.delete(used);
   }
 
   private unrolls(expr: Expr): boolean {
@@ -108,8 +114,7 @@ class Unroller extends Rebuilder {
       return tables;
     }
     const indices = upTo(integerOf(loop.size) ?? 0n);
-    // Only a loop without results may have an order that matters.
-    const rows = (loop.reverse && types.length === 0 ? indices.toReversed() : indices).map((index) => {
+    const rows = (loop.reverse ? indices.toReversed() : indices).map((index) => {
       const row = this.apply({ parameters: [loop.index], body: loop.body }, [index]);
       // Each copy of `gap_i` takes its own number.
       for (const old of loop.body.bindings.flatMap(({ results }) => results)) {
@@ -121,7 +126,7 @@ class Unroller extends Rebuilder {
     });
     return types.map((type, k) =>
       this.b.table(
-        rows.map((row) => at(row, k)),
+        (loop.reverse ? rows.toReversed() : rows).map((row) => at(row, k)),
         typeAt(type, [ZERO]),
       ),
     );

@@ -10,7 +10,7 @@ const MATHS = [
 
 /** Each comes after those that it includes. */
 const HEADERS: Readonly<Record<Target, readonly string[]>> = {
-  c: ["core", "memory", "sums", "threads", ...MATHS, "search", "random", "io", "runner", "main"],
+  c: ["core", "memory", "sums", "threads", "transpose", ...MATHS, "search", "random", "io", "runner", "main"],
   cuda: ["core", "memory", "fibers", "emulator", "cuda", "kernels", "random", "io", "runner", "main", "cuda_main"],
 };
 
