@@ -74,7 +74,12 @@ const VENDORING = {
   },
   prefix: { ...TEXT, describe: "Start the exported names with this and _" },
   fortran: { type: "boolean", describe: "Also write a Fortran module" },
-  schedule: { choices: ["auto", "plain"], requiresArg: true, coerce: last<"auto" | "plain">, describe: "With plain, keep the loops as the source has them" },
+  schedule: {
+    choices: ["auto", "plain"],
+    requiresArg: true,
+    coerce: last<"auto" | "plain">,
+    describe: "With plain, keep the loops as the source has them",
+  },
   "line-directives": { type: "boolean", describe: "Add #line, so that a debugger shows the Dex source" },
   depfile: { ...TEXT, describe: "Write the sources that were read to this file, as a Make rule" },
   "depfile-format": {

@@ -147,7 +147,15 @@ export function flatPasses(target: Target, scheduling: Scheduling): Pipeline<Pro
 /** After lowering, for C. `threshold` operations are worth threads. CUDA schedules a whole file at once instead. */
 export function openmpPasses(threshold = THREAD_THRESHOLD): Pipeline<imp.Procedure> {
   const assignThreads: Pass<imp.Procedure> = (lowered) => scheduleForOpenMP(lowered, threshold);
-  return [assignThreads, sumTablesInBlocks, sumScalarsInBlocks, assumeModerateAngles, callTranspositions, hoistScratch, poolScratch];
+  return [
+    assignThreads,
+    sumTablesInBlocks,
+    sumScalarsInBlocks,
+    assumeModerateAngles,
+    callTranspositions,
+    hoistScratch,
+    poolScratch,
+  ];
 }
 
 /** For each function, once its helpers are functions of their own. */

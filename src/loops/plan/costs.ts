@@ -23,7 +23,7 @@ export const COSTS = {
   /** A record of many fields keeps all the code around it out of vectors. */
   awkward: 4,
   /** For each element that the runtime transposes. */
-  transposition: 0.35,
+  transposition: 0.6,
   /** For each vector that is shuffled together from a few neighbouring ones. */
   shuffle: 1,
   /** A state that passes through memory waits this much longer. */

@@ -38,6 +38,11 @@ export const executionsAt = ({ levels }: Place): number => levels.reduce((produc
 /** `work` is for one execution, with all its rows and lanes, and `memory` for all executions. */
 export type Bill = { work: number; memory: number; readonly staged: [Var, Staging][] };
 
+/** A block of lanes moves a whole table in loops of its own. */
+const movesTable = ({ expr, results }: Binding): boolean =>
+  expr.kind === "put" ||
+  (["open", "get", "close", "read"].includes(expr.kind) && results.some(({ type }) => isTable(type)));
+
 export class Pricer {
   readonly bill: Bill = { work: 0, memory: 0, staged: [] };
   private readonly vectors: number;
@@ -54,7 +59,8 @@ export class Pricer {
     const { lanes } = place;
     const own = bindings.filter((binding) => lanes && varies(binding, lanes.varying));
     this.vectors = lanes ? Math.ceil(lanes.count / lanes.perVector) : 1;
-    this.isVector = own.length > 0 && own.every(isVectorCode);
+    this.isVector =
+      own.length > 0 && own.every((binding) => isVectorCode(binding) || (!lanes?.inPlace && movesTable(binding)));
     const roots = allBindings(bindings).flatMap(({ expr }) => accessOf(expr)?.root ?? []);
     this.tables = Math.max(2, new Set(roots.filter(({ type }) => isTable(type))).size);
     for (const binding of bindings) this.add(binding, 1);
@@ -132,8 +138,9 @@ export class Pricer {
     }
     const part = (expr.kind === "put" ? expr.value : results[0])?.type.shape ?? [];
     // A part of a table is only a pointer, but to store one copies it.
+    // A whole state is swapped.
     if (part.length > 0)
-      return writes
+      return writes && access.path.length > 0
         ? part.reduce((count, size) => count * nest.extent(size), plain / (hasLanes || inVectors ? 1 : 8))
         : 0;
     const bytes = bytesOf(root.type.scalar);

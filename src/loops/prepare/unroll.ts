@@ -1,14 +1,14 @@
 // Unrolls tiny constant loops inside other loops, and keeps the tiny tables that branches give in scalars.
 // A loop over particles whose body works on three-vectors then has only scalars in it, and vectorises.
 
-import { indexLiteral, integerOf, isIndirect, typeAt, ZERO } from "../../ir/flat/atoms.js";
+import { indexLiteral, integerOf, isIndirect, mayBeAbsent, typeAt, ZERO } from "../../ir/flat/atoms.js";
 import { Builder } from "../../ir/flat/builder.js";
 import { copyWith } from "../../ir/flat/copy.js";
 import { effectsOf } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, For, Procedure, Type, Var } from "../../ir/flat/ir.js";
 import { givesZeros } from "../../ir/flat/zeros.js";
 import { Rebuilder } from "../../middle/optimise/rebuild.js";
-import { at, zip } from "../../support/assert.js";
+import { at, defined, zip } from "../../support/assert.js";
 import { NameSource, nameElement } from "../../support/hint.js";
 import { isSimple } from "../shapes.js";
 
@@ -62,6 +62,14 @@ class Unroller extends Rebuilder {
       results: [result],
     } = binding;
     if (this.unrolls(expr)) return this.withNamedRows(super.binding(binding), binding.results);
+    const length = result && this.depth > 0 ? tinyLength(result.type) : undefined;
+    if (expr.kind === "prim" && expr.op === "select" && result && length && !expr.args.some(mayBeAbsent)) {
+      const [condition, ...tables] = expr.args.map(this.atom);
+      const rows = upTo(length).map((index) =>
+        this.b.prim("select", defined(condition, "condition"), ...tables.map((table) => this.b.read(table, [index]))),
+      );
+      return [this.b.table(rows, typeAt(result.type, [ZERO]))];
+    }
     if (expr.kind === "open" && expr.initial && result && this.straight.has(result))
       this.values.set(result, this.atom(expr.initial));
     const current = "ref" in expr ? this.values.get(expr.ref) : undefined;
