@@ -257,7 +257,7 @@ test("a function has one copy per specialisation", () => {
   const ir = scheduled(`@noinline
 def norm [Add a, Mul a] (x:n=>a) : a = sum (x * x)
 def f (x:n=>Float) (y:n=>Float) (k:n=>Int) : Float = norm x + norm y + IToF (norm k)`);
-  const callees = ir.all("call").map(({ callee }) => callee);
+  const callees = ir.all("call").flatMap(({ callee }) => (callee.isInlined ? [] : [callee]));
   assert.equal([callees.length, new Set(callees).size], [3, 2]);
 });
 
