@@ -24,12 +24,12 @@ const ADJOINTS = ["clamped", "periodic", "steps", "product", "distances"]
 
 /** Each fails for some `k` in one late iteration or more, and must not for the others. */
 const FAILING = {
-  shifted: "for i j. if ordinal i == 5 then x.i.((ordinal j + k)@m) else 0.0",
+  shifted: "for i j:m. if ordinal i == 5 then x.i.((ordinal j + k)@m) else 0.0",
   window: "for i _:Unit. sum for j:(Fin 30). sum for b:(Fin 8). x.i.((ordinal j + ordinal b + k)@m)",
   gathered: "for i j. x.i.((FToI (abs x.i.j) * 9 + k)@m)",
   masked: "for i j. if x.i.j > 3.0 then x.i.((ordinal j + 40 * k)@m) else 1.0",
   contracted: "for i a. sum for j. x.i.j * y.((ordinal j - k)@m).a",
-  divided: "for i j. IToF (idiv 100 (ordinal i * ordinal j - 217 + k))",
+  divided: "for i:n j:m. IToF (idiv 100 (ordinal i * ordinal j - 217 + k))",
   scattered: "yieldAccum \\r:(Ref _ (n=>m=>Float)). for i j. r!i!((FToI (abs x.i.j) * 9 + k)@m) += 1.0",
 };
 

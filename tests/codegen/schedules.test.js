@@ -91,7 +91,7 @@ for (const nest of ["columns", "vectors", "above", "horner", "backwards", "point
 for (const nest of ["below", "banded", "pairs"]) {
   test(`the loops of ${nest} are cut at the diagonal, and leave no test of it`, () => {
     const ir = arranged(nestSource(nest));
-    const isInside = (node) => node.peeled !== "edges";
+    const isInside = (loop) => loop.index.hint.text !== "edge";
     ir.find((node) => node.kind === "for" && node.vector && isInside(node));
     ir.none(
       ({ kind, op, loops }) => loops.at(-1)?.vector && isInside(loops.at(-1)) && (kind === "if" || op === "select"),
@@ -154,7 +154,8 @@ test("a left-looking factorisation goes in blocks, whose earlier terms are tiled
 
 test("a right-looking factorisation has threads and vectors in each step, and copies no state", () => {
   const ir = scheduled(nestSource("rightLooking"));
-  ir.find((node) => isVectorised(node) && node.loops.length === 2 && isThreaded(node.loops[1]));
+  ir.find((node) => isThreaded(node) && node.loops.length === 1);
+  ir.each({ kind: "prim", op: "mul", scalar: "f32" }, inVectorLoop);
   ir.none(inLoops({ kind: "copy" }));
   ir.none(inLoops(HEAP));
 });

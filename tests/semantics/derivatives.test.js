@@ -23,7 +23,7 @@ test("only the step functions have no rule", () => {
 
 async function checkRules(type, tolerance) {
   const calls = [...Object.keys(PARTIALS).filter((op) => !op.endsWith("scale")), ...STEPS].flatMap((op) =>
-    BINARY.includes(op) ? [`%${op} x (-0.3)`, `%${op} 1.3 x`] : [`%${op} x`],
+    BINARY.includes(op) ? [`%${op} x (-0.3)`, `%${op} 1.3 x`] : [op === "acosh" ? "%acosh (x + 1.0)" : `%${op} x`],
   );
   const commands = calls.map((call) => `:p slopes (\\x. ${call}) (\\x. ${call})`);
   const harness = `

@@ -104,7 +104,7 @@ function detailsOf(pieces: readonly Piece[]): string[] {
   return [
     ...notes.map((note) => note.charAt(0).toLowerCase() + note.slice(1).replace(/\.$/, "")),
     ...[...(cut ? [cut] : []), ...copies].map(scheduleOf),
-    ...(first.around.threaded ? [] : updatedInPlace(first)),
+    ...(first.around.threaded && !isInParts(first) ? [] : updatedInPlace(first)),
   ];
 }
 
