@@ -86,7 +86,7 @@ function findVarying(loop: Loop, role: Role): Set<Atom> {
 }
 
 /** What a size that is not known counts as, by how many such loops are nested: no program can afford six long ones. */
-const ASSUMED_SIZES = [500, 500, 500, 500, 64, 64, 40];
+const ASSUMED_SIZES = [500, 500, 500, 500, 200, 64, 40];
 export const LARGE = 500;
 /** A size that comes from data, such as the length of a sparse row, and the edges of a loop that was cut. */
 const [RAGGED, EDGES] = [12, 3];

@@ -153,8 +153,10 @@ export class Pricer {
           : nest.motionOfAccess(at, loop).stride * bytes * (withLanes ? (lanes?.count ?? 1) : 1);
     const memory = this.missCost(levels, laidOut(hasLanes, access));
     if (!inVectors || lanes === undefined) {
+      const isCrowded =
+        rows && rows.count > COSTS.ways && Math.abs(nest.motionOfAccess(access, rows.loop).stride) >= LARGE;
       bill.memory += memory;
-      return plain + combining;
+      return plain * (isCrowded && !lanes && !rows.isBand ? COSTS.crowding : 1) + combining;
     }
     const motion = nest.motionOfAccess(access, lanes.loop);
     const stride = motion.linear ? Math.abs(motion.stride + (hasLanes && motion.stride === 0 ? 1 : 0)) : Infinity;

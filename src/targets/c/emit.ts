@@ -158,7 +158,9 @@ function printSource(stem: string, contents: PrintedCode, firstInclude: string[]
   const functions = printed.map(({ text }) => (file.hasLineDirectives ? `${text}\n${OWN_LINES}` : text));
   const runner = target === "cuda" ? "dex_run_on_gpu" : "dex_run";
   // Comments and directives quote the user, whose words call for no header.
-  const code = [...functions, ...globals, steps ? runner : ""].join("\n").replace(/^ *(\/\*|\* |#line ).*/gm, "");
+  const code = [...functions, ...globals, steps ? runner : ""]
+    .join("\n")
+    .replace(/^ *(\/\*.*?\*\/|#line [^\n]*)/gms, "");
   const runtime = runtimeFor(code, target);
   const usesMaths =
     /\b(NAN|INFINITY)\b|\b(?!dex_|if\b|for\b|while\b|sizeof\b)(exp|log|sqrt|lgamma|floor|ceil|round|a?sin|a?cos|a?tan|pow|copysign|fabs)\w*\(/.test(
