@@ -10,7 +10,6 @@ import { cheapest, type Picker, randomPicker } from "../loops/plan/choose.js";
 import { fuseInBands } from "../loops/prepare/bands.js";
 import { hoistChecks } from "../loops/prepare/checks.js";
 import { separateContractions } from "../loops/prepare/contractions.js";
-import { groupFactors } from "../loops/prepare/factors.js";
 import { gatherStencils } from "../loops/prepare/gather.js";
 import { updateInPlace } from "../loops/prepare/in-place.js";
 import { moveSumsInward } from "../loops/prepare/inward.js";
@@ -102,7 +101,6 @@ function cpuPasses(picker: Picker): Pipeline<Procedure> {
     ...once(
       blockTriangles,
       delayTrailingUpdates,
-      groupFactors,
       recomputeProducers,
       fuseInBands,
       writeInFinalOrder,
