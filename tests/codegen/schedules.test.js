@@ -44,7 +44,7 @@ for (const [nest, expected] of Object.entries({
 test("a tile and its pack are helpers, with vectors and without the heap", () => {
   const ir = scheduled(nestSource("product"));
   const helpers = ir.procedures.flatMap(({ role }) => role.callee?.name ?? []);
-  assert.equal(helpers, ["f_pack_panel", "f_tile"]);
+  assert.equal(helpers, ["f_pack_panel", "f_pad_panel", "f_tile"]);
   ir.each({ kind: "update", place: { variable: named("tile") } }, inVectorLoop);
   ir.none(HEAP);
 });
