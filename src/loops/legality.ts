@@ -1,15 +1,17 @@
 // Which schedules keep a nest's meaning. The planner offers no others, and the generator counts on that.
-import { isTable, samePath } from "../ir/flat/atoms.js";
+import { indexLiteral, integerOf, isTable, samePath } from "../ir/flat/atoms.js";
 import { effectsOf, isTotal } from "../ir/flat/effects.js";
 import type { Atom, Binding, Block, Path, Var } from "../ir/flat/ir.js";
 import { traitsOf } from "../ir/flat/traits.js";
 import { allBindings, freeVars } from "../ir/flat/traverse.js";
 import { isMaths, VECTOR_MATHS } from "../ir/scalar/scalar.js";
+import { at } from "../support/assert.js";
 import { isApart } from "./independence.js";
 import {
   type Access,
   accessOf,
   blocksOf,
+  isLoop,
   hasLoop,
   isInStep,
   type Loop,
@@ -133,7 +135,9 @@ export function stagingsOf(nest: Nest, binding: Binding, lanes: Loop): Staging[]
     !traitsOf(other.expr).accesses.some(([ref]) => ref === root) ||
     (other.expr.kind === "put" && other.expr.once && samePath(other.expr.path.slice(0, position + 1), prefix));
   if (expr.kind === "put")
-    return isPerBlock && allBindings([lanes]).every(fillsPart) ? [{ once: "block", lanes: index }] : [];
+    return isPerBlock && allBindings([lanes]).every(fillsPart) && fillsAllOfPart(nest, lanes, root, position)
+      ? [{ once: "block", lanes: index }]
+      : [];
   // The copy is made whether or not the read is reached, so the read must be valid anywhere.
   if (expr.kind !== "read" || effectsOf(binding).guarded || rest.includes(index)) return [];
   const isPerNest =
@@ -142,6 +146,32 @@ export function stagingsOf(nest: Nest, binding: Binding, lanes: Loop): Staging[]
     !nest.definitions.has(root);
   const places = [...(isPerBlock ? ["block" as const] : []), ...(isPerNest ? ["nest" as const] : [])];
   return places.map((once) => ({ once, lanes: index }));
+}
+
+/** Whether one index of the lanes stores every element behind `position`, so that their copy has no holes. */
+function fillsAllOfPart(nest: Nest, lanes: Loop, ref: Var, position: number): boolean {
+  const inside = allBindings([lanes]);
+  const restsIn = (bindings: readonly Binding[]): Path[] =>
+    bindings.flatMap(({ expr }) => (expr.kind === "put" && expr.ref === ref ? [expr.path.slice(position + 1)] : []));
+  const rests = restsIn(inside);
+  const around = [...nest.loops.values()].filter((loop) => allBindings([loop]).includes(lanes));
+  if (around.some((loop) => restsIn(allBindings([loop])).length > rests.length)) return false;
+  const inner = inside.filter(isLoop).filter((loop) => loop !== lanes);
+  const sweeps = (step: Path[number]): boolean =>
+    step.kind === "var" &&
+    inner.some((loop) => nest.varying(loop).has(step)) &&
+    !around.some((loop) => nest.varying(loop).has(step));
+  const sizes = ref.type.shape.slice(position + 1);
+  // What is left to fill along an axis is filled by a loop, or else field by field.
+  const covers = (paths: readonly Path[], axis: number): boolean => {
+    if (paths.length === 0) return false;
+    if (axis === sizes.length || paths.some((path) => path.length <= axis)) return true;
+    if (paths.every((path) => sweeps(at(path, axis)))) return covers(paths, axis + 1);
+    const count = Number(integerOf(at(sizes, axis)) ?? Infinity);
+    const field = (k: number): Path[] => paths.filter((path) => samePath([at(path, axis)], [indexLiteral(k)]));
+    return count <= paths.length && Array.from({ length: count }, (_, k) => field(k)).every((own) => covers(own, axis + 1));
+  };
+  return covers(rests, 0);
 }
 
 /** The widest group of neighbouring elements that C compilers shuffle into lanes. */

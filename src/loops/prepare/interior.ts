@@ -69,6 +69,8 @@ export class Interior extends Rebuilder {
   readonly guards: Atom[] = [];
   /** Whether a bound is a diagonal, so that the edges may be as wide as the interior. */
   isTriangle = false;
+  /** Whether a multiple of the index must stay below the loop's own size, so that most of the loop is edge. */
+  isSliver = false;
   /** `Int` sums that were compared as if they could not wrap, with the sides on which a comparison bounds them. */
   private readonly sums = new Map<Atom, { readonly place: Place; readonly sides: Set<Side> }>();
 
@@ -101,6 +103,8 @@ export class Interior extends Rebuilder {
   private limit({ axis, factor, low, high }: Place, side: Side, bound: Linear): void {
     const { b } = this;
     const gap = addScaled(bound, -1n, side === "highs" ? high : low);
+    const { below } = axis.index;
+    if (factor > 1n && below && gap.terms.get(below) === 1n) this.isSliver = true;
     const share = (): Atom =>
       b.prim(
         "idiv",

@@ -68,7 +68,7 @@ class Peeler extends Rebuilder {
     const axis: Axis = { index, lows: [], highs: [] };
     const interior = new Interior(b, this, scope, [axis]);
     const rows = b.within(scope, () => interior.apply({ parameters: [loop.index], body: loop.body }, [index]));
-    if (axis.lows.length + axis.highs.length === 0) return super.loop(loop, types);
+    if (axis.lows.length + axis.highs.length === 0 || interior.isSliver) return super.loop(loop, types);
     interior.excludeWrapping();
     const { isTriangle } = interior;
     if (!isTriangle && obstacles(index, scope.bindings) >= before) return super.loop(loop, types);
