@@ -11,9 +11,9 @@ import {
   type Access,
   accessOf,
   blocksOf,
-  isLoop,
   hasLoop,
   isInStep,
+  isLoop,
   type Loop,
   type Nest,
   type Varying,
@@ -169,7 +169,9 @@ function fillsAllOfPart(nest: Nest, lanes: Loop, ref: Var, position: number): bo
     if (paths.every((path) => sweeps(at(path, axis)))) return covers(paths, axis + 1);
     const count = Number(integerOf(at(sizes, axis)) ?? Infinity);
     const field = (k: number): Path[] => paths.filter((path) => samePath([at(path, axis)], [indexLiteral(k)]));
-    return count <= paths.length && Array.from({ length: count }, (_, k) => field(k)).every((own) => covers(own, axis + 1));
+    return (
+      count <= paths.length && Array.from({ length: count }, (_, k) => field(k)).every((own) => covers(own, axis + 1))
+    );
   };
   return covers(rests, 0);
 }

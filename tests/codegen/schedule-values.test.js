@@ -116,6 +116,21 @@ const NEST_CASES = BUILDS.flatMap(([schedule, commands]) =>
   }),
 );
 
+/** Each run of the lanes fills only one row of its part of the result, or runs backwards. */
+const PARTS = String.raw`
+@noinline
+def mirrored (x:n=>m=>p=>Float) : m=>n=>p=>Float =
+  t = for a i. cumSum x.a.i
+  for i a b. (reverse t).a.i.b
+:p for s.
+  [a, b, c] = [[5, 2, 3], [3, 17, 4]].s
+  digest (sum (mirrored for i:(Fin a). filled (Fin b) (Fin c) (ordinal i)))
+@noinline
+def back (x:n=>(Fin 3)=>Float) : n=>(Fin 3)=>Float =
+  for i. withState 0.0 \r. rof j. snd ((r := get r + x.i.j), get r)
+:p for s. digest (back (filled (Fin [2, 19].s) (Fin 3) 1))
+`;
+
 const checking = (text, options) => async () => void (await agrees(text, options));
 
 concurrentTests(test, [
@@ -124,6 +139,7 @@ concurrentTests(test, [
     `errors stay errors under schedule ${schedule}`,
     () => failsAlike(schedule),
   ]),
+  ["parts of a result are filled in the right places", checking(PARTS)],
   ["the values of the adjoints", checking(ADJOINTS, { recorded: true, threadThreshold: 2 })],
   ["searches treat ties, zeros and NaN as the folds do", checking(SEARCHES)],
   ["so do reductions on a GPU", checking(REDUCED_SEARCHES, { machine: "emulator" })],

@@ -104,7 +104,7 @@ export class Interior extends Rebuilder {
     const { b } = this;
     const gap = addScaled(bound, -1n, side === "highs" ? high : low);
     const { below } = axis.index;
-    if (factor > 1n && below && gap.terms.get(below) === 1n) this.isSliver = true;
+    if (factor > 1n && below?.kind === "var" && gap.terms.get(below) === 1n) this.isSliver = true;
     const share = (): Atom =>
       b.prim(
         "idiv",
