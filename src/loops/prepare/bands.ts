@@ -8,15 +8,15 @@ import type { Atom, Binding, Block, Expr, Procedure, Var } from "../../ir/flat/i
 import { lendersOf } from "../../ir/flat/liveness.js";
 import { bytesOf, THREADS } from "../../ir/flat/machine.js";
 import { addScaled, constantForm, type Linear, lowestOf } from "../../ir/flat/ranges.js";
-import { alias, allBindings, childrenOf, freeVars, mapBlocks } from "../../ir/flat/traverse.js";
+import { alias, allBindings, freeVars, mapBlocks } from "../../ir/flat/traverse.js";
 import { INT_MAX } from "../../ir/scalar/scalar.js";
 import { at, defined, zip } from "../../support/assert.js";
 import { hint } from "../../support/hint.js";
 import { Indices } from "../independence.js";
 import { scatteredBy } from "../legality.js";
-import { blocksOf, hasLoop, isLoop, kindOf, type Loop } from "../nest.js";
+import { hasLoop, isLoop, kindOf, type Loop } from "../nest.js";
 import { Blocks, named, Outputs } from "../shapes.js";
-import { definitionsIn } from "./states.js";
+import { definitionsIn, mentionedBy } from "./states.js";
 
 /** What the rows of one band may take, which is about half of a second-level cache. */
 const BAND_BYTES = 1 << 19;
@@ -67,14 +67,13 @@ function reachOf(reader: Loop, producer: Loop, definitions: Definitions): Reach 
       (bound) =>
         bound &&
         [...bound.terms.keys()].every(isSize) &&
-        lowestOf(minus(constantForm(1024n), { ...bound, terms: new Map() })) >= 0n &&
-        bound.constant >= -1024n,
+        [bound.constant, ...bound.terms.values()].every((number) => number >= -1024n && number <= 1024n),
     );
     return factor > 0n && factor <= 16n && low && high && isNear ? { factor, low, high } : undefined;
   };
   const reaches = allBindings([reader]).flatMap((binding) => {
     const { expr } = binding;
-    const mentioned = [...childrenOf(expr).atoms, ...blocksOf(binding).flatMap(({ results }) => results)];
+    const mentioned = mentionedBy(binding);
     if (!producer.results.some((table) => mentioned.includes(table))) return [];
     const [step] = expr.kind === "read" ? expr.path : [];
     return [step && step.kind !== "window" ? reach(step) : undefined];
@@ -144,12 +143,42 @@ class BandReader extends Copier {
   }
 }
 
+/** A stage's reach as values. */
+type Extent = { readonly loop: Loop } & Readonly<Record<"factor" | "low" | "high" | "overlap", Atom>>;
+
+/** A reach is worked out as if no `Int` wrapped. At sizes where one might, a band takes every row of every stage. */
+function extentsOf(b: Builder, size: Atom, stages: readonly Stage[]): Extent[] {
+  const value = ({ constant, terms }: Linear): Atom =>
+    [...terms].reduce<Atom>(
+      (total, [term, factor]) => b.prim("add", total, b.prim("mul", b.cast("index", term), indexLiteral(factor))),
+      indexLiteral(constant),
+    );
+  const reached = stages.map(({ loop, reach: { factor, low, high } }) => ({
+    loop,
+    factor: indexLiteral(factor),
+    low: value(low),
+    high: value(high),
+  }));
+  const fits = reached
+    .flatMap(({ factor, low, high }) => [
+      b.prim("ge", low, indexLiteral(-INT_MAX)),
+      b.prim("le", b.prim("add", b.prim("mul", b.prim("sub", size, ONE), factor), high), indexLiteral(INT_MAX)),
+    ])
+    .reduce((x, y) => b.prim("and", x, y));
+  named(fits, "rows_fit_int");
+  return reached.map(({ loop, factor, ...near }) => {
+    const low = b.prim("select", fits, near.low, b.prim("neg", b.prim("mul", size, factor)));
+    const high = b.prim("select", fits, near.high, loop.expr.size);
+    return { loop, factor, low, high, overlap: b.prim("max", b.prim("sub", high, low), ZERO) };
+  });
+}
+
 function inBands(last: Loop, stages: readonly Stage[]): Binding[] {
   const copier = new BandReader(new Builder());
   const { b } = copier;
   b.site = last.span;
   const { size, span } = last.expr;
-  const overlap = ({ reach }: Stage): Atom => b.prim("max", b.linear(minus(reach.high, reach.low)), ZERO);
+  const extents = extentsOf(b, size, stages);
   const bytes = stages
     .flatMap(({ loop, reach }) =>
       loop.results.map(({ type }) =>
@@ -159,8 +188,8 @@ function inBands(last: Loop, stages: readonly Stage[]): Binding[] {
       ),
     )
     .reduce((x, y) => b.prim("add", x, y));
-  const fewest = stages
-    .map((stage) => b.prim("mul", overlap(stage), indexLiteral(ROWS_PER_OVERLAP)))
+  const fewest = extents
+    .map(({ overlap }) => b.prim("mul", overlap, indexLiteral(ROWS_PER_OVERLAP)))
     .reduce((x, y) => b.prim("max", x, y), ONE);
   const bands = new Blocks(
     b,
@@ -169,19 +198,8 @@ function inBands(last: Loop, stages: readonly Stage[]): Binding[] {
     "band",
   );
   bands.even(1, THREADS);
-  const rowAt = ({ factor }: Reach, row: Atom, offset: Linear): Atom =>
-    b.prim("add", b.prim("mul", row, indexLiteral(factor)), b.linear(offset));
-  const capacities = stages.map((stage) => {
-    const { loop, reach } = stage;
-    const highest = rowAt(reach, b.prim("sub", size, ONE), reach.high);
-    // The rows that a band needs are worked out as if no `Int` wrapped.
-    if (span)
-      b.check(b.prim("le", highest, indexLiteral(INT_MAX)), {
-        kind: "narrowing",
-        message: "an index does not fit an Int",
-        span,
-      });
-    const rows = b.prim("add", b.prim("mul", bands.width, indexLiteral(reach.factor)), overlap(stage));
+  const capacities = extents.map(({ loop, factor, overlap }) => {
+    const rows = b.prim("add", b.prim("mul", bands.width, factor), overlap);
     return named(b.prim("min", rows, loop.expr.size), "band_capacity");
   });
   const outputs = new Outputs(
@@ -205,13 +223,14 @@ function inBands(last: Loop, stages: readonly Stage[]): Binding[] {
   const runBand = (band: Atom): Atom[] => {
     const [start, length] = [bands.start(band), bands.length(band)];
     const final = b.prim("sub", b.prim("add", start, length), ONE);
-    for (const [{ loop, reach }, capacity] of zip(stages, capacities).toReversed()) {
+    for (const [{ loop, factor, low, high }, capacity] of zip(extents, capacities).toReversed()) {
       const count = loop.expr.size;
+      const rowAt = (row: Atom, offset: Atom): Atom => b.prim("add", b.prim("mul", row, factor), offset);
       const first = named(
-        b.prim("max", b.prim("min", rowAt(reach, start, reach.low), b.prim("sub", count, ONE)), ZERO),
+        b.prim("max", b.prim("min", rowAt(start, low), b.prim("sub", count, ONE)), ZERO),
         "first_row",
       );
-      const end = b.prim("min", b.prim("add", b.prim("max", rowAt(reach, final, reach.high), ZERO), ONE), count);
+      const end = b.prim("min", b.prim("add", b.prim("max", rowAt(final, high), ZERO), ONE), count);
       const rows = new Outputs(
         b,
         loop.results.map(({ type }) => tableType([capacity], typeAt(type, [ZERO]))),

@@ -1,6 +1,6 @@
 // Builds a state's new value over its old one, and a table over a dead one, where no element is read after it is overwritten.
 import { isSmall, isTable, sameAtoms } from "../../ir/flat/atoms.js";
-import { effectsOf } from "../../ir/flat/effects.js";
+import { changes, effectsOf } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, Procedure, Var } from "../../ir/flat/ir.js";
 import { lastUses } from "../../ir/flat/liveness.js";
 import { allBindings, freeVars, mapBlocks, rewriteBindings } from "../../ir/flat/traverse.js";
@@ -13,6 +13,11 @@ import { type Definitions, definitionsIn, readsPrecedeWrites } from "./states.js
 
 /** Keeps compile time in proportion to a very long function. */
 const TABLE_LIMIT = 100;
+
+function onlyFiller(bindings: readonly Binding[], ref: Var): Binding | undefined {
+  const fillers = bindings.filter((binding) => changes(binding, ref));
+  return fillers.length === 1 ? fillers[0] : undefined;
+}
 
 /** The nest with its stores to `filled` and its reads of `old` both at `ref`, if that is safe and slows nothing. */
 function overwriting(nest: Binding, filled: Var, old: Var, ref: Var, outer: Definitions): Binding | undefined {
@@ -50,10 +55,8 @@ function reuse(block: Block, table: Var, outer: Definitions): Block | undefined 
     return undefined;
   const bindings = block.bindings.flatMap((binding) => (binding === maker ? asFills(binding) : [binding]));
   const filled = filledFor(bindings, table);
-  const [nest, ...more] = bindings.filter(
-    (binding) => filled && binding.results[0] !== table && effectsOf(binding).refs.has(filled),
-  );
-  if (!filled || !nest || more.length > 0) return undefined;
+  const nest = filled && onlyFiller(bindings, filled);
+  if (!filled || !nest) return undefined;
   const last = lastUses({ ...block, bindings });
   for (const old of candidates.filter((other) => last.get(other) === bindings.indexOf(nest))) {
     const inPlace = overwriting(nest, filled, old, filled, outer);
@@ -85,10 +88,8 @@ function overwrite(block: Block, store: Binding, outer: Definitions): Block | un
     binding === maker && isLoop(binding) ? asFills(binding) : [binding],
   );
   const filled = filledFor(bindings, value);
-  const [nest, ...more] = bindings.filter(
-    (binding) => filled && isLoop(binding) && effectsOf(binding).refs.has(filled),
-  );
-  if (!filled || !nest || more.length > 0 || !isLoop(nest)) return undefined;
+  const nest = filled && onlyFiller(bindings, filled);
+  if (!filled || !nest || !isLoop(nest)) return undefined;
   const start = bindings.indexOf(nest);
   const users = bindings.slice(0, bindings.indexOf(store)).filter((binding) => effectsOf(binding).refs.has(ref));
   const [get] = users;

@@ -30,7 +30,7 @@ function rearrangementOf(copy: Binding): Rearrangement | undefined {
   if (last?.expr.kind !== "read" || last.expr.table.kind !== "var") return undefined;
   const { table: source, path } = last.expr;
   const indices = new Indices([copy]);
-  const axes = loops.flatMap(({ index, size }) => {
+  const matches = loops.map(({ index, size }) => {
     const backwards = addScaled(addScaled(indices.formOf(size), -1n, constantForm(1n)), -1n, termForm(index));
     return path.flatMap((step, position) => {
       if (step.kind === "window" || !sameAtom(size, at(source.type.shape, position))) return [];
@@ -40,7 +40,8 @@ function rearrangementOf(copy: Binding): Rearrangement | undefined {
         : [];
     });
   });
-  const isWhole = axes.length === loops.length && axes.length === source.type.shape.length;
+  const axes = matches.flat();
+  const isWhole = matches.every(({ length }) => length === 1) && axes.length === source.type.shape.length;
   return isWhole && new Set(axes.map(({ position }) => position)).size === axes.length ? { source, axes } : undefined;
 }
 

@@ -17,12 +17,16 @@ export function definitionsIn({ body }: Lambda): Definitions {
   return (atom) => found.get(atom);
 }
 
+/** The binding's operands, and what its blocks give. */
+export const mentionedBy = (binding: Binding): Atom[] => [
+  ...childrenOf(binding.expr).atoms,
+  ...blocksOf(binding).flatMap(({ results }) => results),
+];
+
 /** Whether no write to the reference comes before a read of the same element of its earlier value. */
 export function readsPrecedeWrites(code: readonly Binding[], ref: Var, table: Var, outer: Definitions): boolean {
   const all = allBindings(code);
-  const mentions = (binding: Binding): boolean =>
-    [...childrenOf(binding.expr).atoms, ...blocksOf(binding).flatMap(({ results }) => results)].includes(table);
-  const reads = all.filter(mentions);
+  const reads = all.filter((binding) => mentionedBy(binding).includes(table));
   const writes = all.filter(({ expr }) => changedBy(expr).includes(ref) || (expr.kind === "close" && expr.ref === ref));
   if (reads.length * writes.length > 400) return false;
   const repeating = all

@@ -16,7 +16,7 @@ import { hint } from "../../support/hint.js";
 import { Indices } from "../independence.js";
 import { accessOf, isLoop, kindOf, type Loop } from "../nest.js";
 import { Blocks, dependents, named } from "../shapes.js";
-import { type Definitions, definitionsIn } from "./states.js";
+import { type Definitions, definitionsIn, mentionedBy } from "./states.js";
 import { BLOCK_STEPS } from "./triangles.js";
 
 /** A loop over the places from `first` to `end` of one axis of the table. If it `shrinks`, it starts near the step. */
@@ -88,9 +88,9 @@ function match(steps: Loop, rowLoop: Loop, columnLoop: Loop, definitions: Defini
       );
     });
   const users = allBindings([steps]).filter(({ expr }) => traitsOf(expr).accesses.some(([used]) => used === ref));
-  const isUnused = (binding: Binding): boolean =>
-    binding.results.length > 0 &&
-    !allBindings([steps]).some((other) => binding.results.some((result) => freeVars(other).has(result)));
+  const mentioned = new Set(allBindings([steps]).flatMap(mentionedBy));
+  const isUnused = ({ expr, results }: Binding): boolean =>
+    expr.kind === "get" && !results.some((result) => mentioned.has(result));
   if (!users.every((user) => user === old || user === store || isEarly(user) || isUnused(user))) return undefined;
 
   const onColumn = dependents(bindings, [columnLoop.expr.index]);
