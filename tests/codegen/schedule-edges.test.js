@@ -46,4 +46,15 @@ def pairs (k:Int) (x:(Fin 201)=>Float) : (Fin 201)=>Float = applyN k x \\u.
 :p for s. sum (pairs [2, 3].s for i. IToF (ordinal i))
 `));
 
+test("an index that is checked in its loop keeps its wrapping", () =>
+  check(`@noinline
+def ragged (x:n=>Float) (k:Int) (a:Int) (b:Int) : Float = yieldState 0.0 \\r. rof_ i:n.
+  c = FToI x.i
+  t = yieldState (for j:(Fin c). 1.0) \\s. for_ j. s!j := get r + get s!(0@_)
+  r := 2.0 * get r + t.((ordinal i * k + a + b)@_)
+:p for s.
+  [n, k, a, b] = [[2, 1, 0, 0], [5, 1073741824, 0, 0]].s
+  ragged (for i:(Fin n). 3.0 + IToF (ordinal i)) k a b
+`));
+
 test.run();

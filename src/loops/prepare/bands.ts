@@ -235,7 +235,9 @@ function inBands(last: Loop, stages: readonly Stage[]): Binding[] {
         b,
         loop.results.map(({ type }) => tableType([capacity], typeAt(type, [ZERO]))),
       );
-      run(loop, first, b.prim("sub", end, first), (offset, _, values) => rows.put([offset], values));
+      // Empty windows reach no row.
+      const needed = b.prim("max", b.prim("sub", end, first), ZERO);
+      run(loop, first, needed, (offset, _, values) => rows.put([offset], values));
       for (const [old, table] of zip(loop.results, rows.close())) {
         copier.replace(old, table);
         copier.firsts.set(old, first);

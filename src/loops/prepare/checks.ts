@@ -48,6 +48,8 @@ const fixed = (rest: Linear): Affine => ({ rest, steps: new Map() });
 class CheckHoister extends Rebuilder {
   private readonly frames: Frame[] = [];
   private readonly facts = new Facts(this.b);
+  /** For an `Int` that is checked, the scope in which it now is. The loops around that may go on to an invalid value. */
+  private readonly checkedIn = new Map<Atom, Scope>();
 
   protected override loop(loop: For, types: readonly Type[]): readonly Atom[] {
     const { b } = this;
@@ -298,10 +300,25 @@ class CheckHoister extends Rebuilder {
       const forms = tests.map((test) => this.demandsOf(test, tests, frame));
       if (forms.includes(undefined)) continue;
       const guards = conditions();
+      this.noteChecked(tests, frame.scope.parent ?? this.b.root);
       for (const form of forms.flatMap((some) => some ?? [])) frame.demands.push({ form, failure, conditions: guards });
       return;
     }
+    this.noteChecked(tests, this.b.scope);
     super.check(condition, failure);
+  }
+
+  private noteChecked(tests: readonly Atom[], scope: Scope): void {
+    for (const test of tests) {
+      const expr = this.b.definition(test);
+      for (const int of expr?.kind === "prim" ? expr.args.flatMap((arg) => this.intBehind(arg) ?? []) : [])
+        this.checkedIn.set(int, scope);
+    }
+  }
+
+  private isCheckedWithin(int: Atom, frame: Frame): boolean {
+    for (let scope = this.checkedIn.get(int); scope; scope = scope.parent) if (scope === frame.scope) return true;
+    return false;
   }
 
   /** A valid index, in arithmetic that C compilers and later passes can follow. */
@@ -315,7 +332,7 @@ class CheckHoister extends Rebuilder {
     const plain = this.unwrapped(int);
     if (plain && lowestOf(plain) >= -INT_MAX - 1n && highestOf(plain) <= 2n * INT_MAX + 1n) return b.linear(plain);
     for (const { frame } of this.reach()) {
-      const form = this.exact(step, frame);
+      const form = this.isCheckedWithin(int, frame) ? undefined : this.exact(step, frame);
       if (form === undefined || form.steps.size === 0) continue;
       const terms = [...form.steps].map(([{ index }, factor]) =>
         b.prim(
