@@ -21,11 +21,14 @@ function flatNodes({ bindings }, around = []) {
   });
 }
 
-function imperativeNodes(statements, around = []) {
+/** A helper's nodes stand at each of its calls, where the C compiler puts them. */
+function imperativeNodes(statements, helpers, around = []) {
   return statements.flatMap((statement) => {
     const node = placed(statement, around);
     const expressions = imp.expressionsOf(statement).flatMap(imp.subexpressions);
-    const inner = imp.childrenOf(statement).bodies.flatMap((body) => imperativeNodes(body, [...around, node]));
+    const helper = helpers.find(({ role }) => statement.kind === "call" && role.callee === statement.callee);
+    const bodies = helper ? [helper.body] : imp.childrenOf(statement).bodies;
+    const inner = bodies.flatMap((body) => imperativeNodes(body, helpers, [...around, node]));
     return [node, ...expressions.map((expr) => placed(expr, around)), ...inner];
   });
 }

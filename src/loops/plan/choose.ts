@@ -216,7 +216,7 @@ class Planner {
         ).length > 2;
       const mayGain =
         peeled !== "edges" &&
-        (!isInnermost ||
+        (body.bindings.some((inner) => hasLoop(inner) && lanesEnter(inner, common.varying)) ||
           (common.scattered.size > 0 && computes) ||
           this.hasRecords(loop) ||
           (rows !== undefined && (known !== undefined || this.transposes(loop, rows.loop))));
