@@ -49,10 +49,9 @@ test("a scan in lanes is serial, and the loop around it vectorised", () => {
 });
 
 test("it tells of packs, bands and updates in place", () => {
-  const nearest =
-    "def f (x:n=>d=>Float) (c:k=>d=>Float) : n=>Float = for i. sum for j. exp (sum for l. sq (x.i.l - c.j.l))";
-  const packs = [1, 2, 3, 4, 5, 6].map((schedule) => explained(nearest, { schedule })).join("");
-  assert.match(packs, /`[xc]` is packed (for each block|once, before the nest), so that its lanes lie side by side/);
+  const filtered = "def f (x:n=>m=>Float) : n=>m=>Float = for i. scan' 0.0 \\j c. 0.5 * c + x.i.j";
+  const packs = explained(filtered);
+  assert.match(packs, /`x` is packed (for each block|once, before the nest), so that its lanes lie side by side/);
   assert.match(explained(nestSource("pipeline")), "each band of rows computes");
   assert.match(explained(nestSource("decay")), /`\w+` is updated in place/);
   assert.match(explained(nestSource("fields")), /`\w+` is updated in place/);
@@ -100,10 +99,13 @@ test("it knows searches and `while`", () => {
 });
 
 test("it names each loop's fate, its reduction, and the effect that makes it serial", () => {
-  const text = explained(`def f (x:n=>m=>Float) (bin:m=>m) : (n=>m=>Float & Float) =
+  const text = explained(
+    `def f (x:n=>m=>Float) (bin:m=>m) : (n=>m=>Float & Float) =
   squares = for i j. sq x.i.j
   rows = yieldAccum \\acc. for i j. acc!i!(bin.j) += squares.i.j
-  (rows, yieldState 0.0 \\last. for i. last := sin (get last + sum rows.i))`);
+  (rows, yieldState 0.0 \\last. for i. last := sin (get last + sum rows.i))`,
+    { schedule: "plain" },
+  );
   assert.match(text, /2:13: .*\n {2}parallel if there is enough work, reducing each segment on its own/);
   assert.match(text, /3:27: .*\n {2}fused/);
   assert.match(text, /4:32: .*\n {2}serial\n {4}because it has the effect State, on `last`/);

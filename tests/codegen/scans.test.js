@@ -156,7 +156,7 @@ const READS_X = { kind: "element", variable: named("x") };
 for (const [name, kernel] of Object.entries(PARALLEL)) {
   test(`${name} takes threads`, () => {
     const ir = scheduled(LOOPS + asFunction("f", kernel("forwards")), { verify: true });
-    const isScan = ({ loops }) => loops.some(({ index }) => ["turn", "part"].includes(index.hint.text));
+    const isScan = ({ loops }) => loops.some(({ index }) => ["turn", "part"].includes(index?.hint.text));
     assert.ok(ir.find(READS_X).filter(isScan).some(inThreads), ir.text);
     assert.ok(ir.all({ kind: "allocate", storage: "boxed" }).every(({ loops }) => loops.length === 0));
   });
@@ -164,7 +164,7 @@ for (const [name, kernel] of Object.entries(PARALLEL)) {
 
 test("a fold, and a scan inside a parallel loop, stay as they are written", () => {
   scheduled("def f (x:n=>Float) : Float = fold 0.0 \\i s. s + x.i").none(isThreaded);
-  scheduled("def f (x:n=>m=>Float) : n=>m=>Float = map cumSum x").none({ kind: "allocate", storage: "heap" });
+  scheduled("def f (x:n=>m=>Float) : n=>m=>Float = map cumSum x").none({ kind: "for", index: named("turn") });
 });
 
 test("a short scan starts no threads and allocates nothing", () => {

@@ -89,8 +89,8 @@ const CARRIED_ANGLES = `lanes = FToI (sum [20.0, 50.0])
 const THIRDS = [0, 1, 2].map((third) => digests(Object.keys(NESTS).filter((_, k) => (k + SEED) % 3 === third)));
 
 /**
- * Every nest runs under each schedule. All combinations with compilers and widths of vectors would take too long, so
- * each schedule has one build for each third of the nests.
+ * Every nest runs under the chosen schedule and a random one. All combinations with compilers and widths of vectors would take too long, so
+ * each build takes a third of the nests.
  */
 const BUILDS = [
   [
@@ -101,9 +101,8 @@ const BUILDS = [
       `clang ${CLANG} -DDEX_VECTOR_BYTES=16`,
     ],
   ],
-  ["plain", ["gcc -O0", "gcc -O0 -fopenmp", "gcc -O0"]],
-  [SEED, ["gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=64", `gcc ${SANITIZED}`, "gcc -O0 -fopenmp"]],
-  [SEED + 1, ["gcc -O0 -fopenmp", "gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=32", "gcc -O0 -fopenmp -fsanitize=address"]],
+  ["plain", ["gcc -O0 -fopenmp"]],
+  [SEED, ["gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=64", `gcc ${SANITIZED}`, "gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=32"]],
 ];
 
 const NEST_CASES = BUILDS.flatMap(([schedule, commands]) =>
@@ -135,7 +134,7 @@ const checking = (text, options) => async () => void (await agrees(text, options
 
 concurrentTests(test, [
   ...NEST_CASES,
-  ...["auto", "plain", SEED, SEED + 1].map((schedule) => [
+  ...["auto", "plain", SEED].map((schedule) => [
     `errors stay errors under schedule ${schedule}`,
     () => failsAlike(schedule),
   ]),

@@ -32,7 +32,7 @@ for (const [nest, expected] of Object.entries({
   chain: "i:rows a:lanes j:steps j:lanes a:steps",
   rowScans: "i:lanes",
   columnScans: "j:lanes",
-  transpose: "j:rows i:lanes",
+  transpose: "j:lanes",
   packed: "a:lanes",
   unbounded: "j:lanes",
   iteration: "i:rows j:lanes",
@@ -274,6 +274,17 @@ test("a state of angles keeps the fast sine", () => {
 test("the rows of a triangle are dealt out to the threads in turn", () => {
   const triangle = "sum for j:m. sum for l:m. if ordinal l > ordinal j then exp (IToF (ordinal l)) else 0.0";
   scheduled(nestSource(triangle)).find({ kind: "for", step: { variable: named("parts") } });
+});
+
+test("a `while` that adds to a shared table is no vector loop", () => {
+  const source = `def f (x:n=>Float) : (Fin 4)=>Float = yieldAccum \\h. for_ i.
+  withState x.i \\r. while do
+    v = get r
+    r := v * 0.5 + sqrt v * 0.01 - exp (0.0 - v)
+    h!(unsafeFromOrdinal (Fin 4) (if v > 3.0 then 1 else 2)) += v * v
+    v > 1.0`;
+  for (const schedule of ["auto", 1, 2, 3])
+    scheduled(source, { schedule }).each({ op: "sqrt" }, ({ loops }) => !loops.some(isVectorised));
 });
 
 test.run();

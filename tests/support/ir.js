@@ -82,7 +82,10 @@ export function irOf(source, stage, options) {
   };
   library(`${source}\n:export f f\n`, { ...options, dump: { stage, write } });
   assert.ok(procedures.length > 0);
-  const nodes = procedures.flatMap(({ body }) => (Array.isArray(body) ? imperativeNodes(body) : flatNodes(body)));
+  const helpers = procedures.filter(({ role }) => role.callee?.isInlined);
+  const nodes = procedures
+    .filter((procedure) => !helpers.includes(procedure))
+    .flatMap(({ body }) => (Array.isArray(body) ? imperativeNodes(body, helpers) : flatNodes(body)));
   return new Query(procedures, nodes, texts.join("\n"));
 }
 

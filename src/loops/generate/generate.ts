@@ -22,6 +22,12 @@ import { inStretches, isLong, longSumsIn, type Partials, withPartials, withTotal
 import { emitTile } from "./tile.js";
 import { Values } from "./values.js";
 
+const IN_ORDER = { mode: undefined, vector: false } as const;
+
+/** Whether two indices of the block may add to the same place. */
+const scatters = (bindings: readonly Binding[], { scattered }: Layer): boolean =>
+  bindings.some((binding) => [...effectsOf(binding).refs.keys()].some((ref) => scattered.has(ref)));
+
 export class Generator extends Values {
   /** How many loops that may have the threads are around the code in hand. */
   private depth = 0;
@@ -159,10 +165,7 @@ export class Generator extends Values {
       else if (kind === "entered") this.enter(at(part, 0), layers);
       else {
         const kept = this.reserve(part, layers, escapes);
-        const scatters = part.some((binding) =>
-          [...effectsOf(binding).refs.keys()].some((ref) => layer.scattered.has(ref)),
-        );
-        const tuning = scatters || kind === "serial" ? { mode: undefined, vector: false } : {};
+        const tuning = scatters(part, layer) || kind === "serial" ? IN_ORDER : {};
         this.each(layer, () => this.spread(part, inner, () => false), tuning);
         for (const storage of kept) storage.close();
       }
@@ -338,14 +341,15 @@ export class Generator extends Values {
         this.run(body.bindings);
         return [b.cast("i32", this.value(condition))];
       };
-      this.each(lanes, () => {
+      const advance = (): void => {
         const value = at(
           b.branch(b.prim("ne", running.load([]), no), [type], step, () => [no]),
           0,
         );
         running.store([], value, false);
         b.emit({ kind: "update", ref: any, path: [], op: "or", value });
-      });
+      };
+      this.each(lanes, advance, scatters([binding], lanes) ? IN_ORDER : {});
       return [b.prim("ne", b.emitOne({ kind: "close", ref: any }, type), no)];
     };
     b.emitWhile(b.block([], round), false);

@@ -183,8 +183,13 @@ export function explainOpenMP(lowered: Procedure, scheduled: Procedure): LoopRep
     };
     for (const inner of statement.body) visit(inner, inside);
   }
-  for (const statement of scheduled.body)
-    visit(statement, { threaded: false, conditional: false, parts: false, collapsed: 0 });
+  const around = { threaded: false, conditional: false, parts: false, collapsed: 0 };
+  for (const statement of scheduled.body) visit(statement, around);
+  // A copy may have become a call of the runtime.
+  for (const original of originals.values()) {
+    if (original.part?.kind === "copy")
+      loops.get(original.part.axis.index)?.pieces.push({ loop: original, original, around });
+  }
   return [
     ...[...loops.values()].map(({ span, pieces }) => describe(span, pieces)),
     ...allStatements(scheduled.body).flatMap(describeOther),
