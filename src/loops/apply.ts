@@ -22,17 +22,6 @@ function withVectorLoops(bindings: readonly Binding[], { plans }: Schedule): rea
 function scheduleNest(root: Binding, picker: Picker): readonly Binding[] {
   const filling = asFills(root);
   const schedule = chooseSchedule(new Nest(filling), filling, picker);
-  if (process.env.SHOW)
-    console.error(
-      schedule.cost.toExponential(2),
-      [...schedule.plans]
-        .map(
-          ([i, p]) =>
-            `${i.hint.text}:${p.block ? `${p.block.role}/${p.block.width?.kind === "var" ? p.block.width.hint.text : p.block.width?.kind === "literal" ? p.block.width.value : "all"}` : ""}${p.sharesRows ? "+" : ""}${p.tile ? "T" : ""}${p.vector ? "v" : ""}`,
-        )
-        .join(" "),
-      [...schedule.staged.values()].map((s) => s.once).join(),
-    );
   const isRearranged = schedule.staged.size > 0 || [...schedule.plans.values()].some(({ block }) => block);
   const hasTables = allBindings([root]).some(({ expr }) => expr.kind === "table");
   if (!isRearranged) return withVectorLoops(hasTables ? filling : [root], schedule);

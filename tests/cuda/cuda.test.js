@@ -54,16 +54,21 @@ for (const [definition, kernels, explanation] of [
 }
 
 test("the header is the C target's, and a variant for device pointers", () => {
-  const [c, cuda] = ["c", "cuda"].map((target) => library(yardstick("matmul"), { target }).header);
+  const [c, cuda] = ["c", "cuda"].map((target) => library(yardstick("hotspot"), { target }).header);
   assert.is(cuda.replace(/\/\* The same functions for.*?\n\n/s, ""), c);
-  assert.match(cuda.replace(/\s+/g, " "), "const float *y, float *result, struct CUstream_st *stream);");
+  assert.match(cuda.replace(/\s+/g, " "), "float *result, struct CUstream_st *stream);");
 });
 
 test("both targets give a failure the same code", () => {
   for (const name of ["histogram", "kmeans", "spring_grad", "hotspot"]) {
-    const [c, cuda] = ["c", "cuda"].map((target) =>
-      library(yardstick(name), { target }).code.match(/^ {2}[A-Z_\d]+ = \d+,$/gm),
-    );
+    const [c, cuda] = ["c", "cuda"].map((target) => {
+      const { code } = library(yardstick(name), { target });
+      const messageOf = (constant) => code.match(new RegExp(`case ${constant}:\\s+return (".*")`))[1];
+      return Array.from(
+        code.matchAll(/^ {2}([A-Z_\d]+) = (\d+),$/gm),
+        ([, constant, n]) => `${n} ${messageOf(constant)}`,
+      );
+    });
     assert.ok(c.length >= 2);
     assert.equal(
       c.filter((line) => !cuda.includes(line)),

@@ -87,15 +87,6 @@ class Planner {
   ) {}
 
   private pick(candidates: readonly Choice[]): Choice {
-    if (process.env.SHOW === "2" && candidates.length > 1)
-      console.error(
-        candidates
-          .map(
-            (c) =>
-              `${c.plans.map(([i, p]) => i.hint.text + (p.block ? p.block.role + (p.block.width?.kind === "var" ? p.block.width.hint.text : p.block.width?.kind === "literal" ? p.block.width.value : "") : "") + (p.tile ? "T" : "") + (p.vector ? "v" : "")).join()}=${c.cost.toExponential(1)}`,
-          )
-          .join("  "),
-      );
     return at(candidates, this.picker(candidates.map(({ cost }) => cost)));
   }
 

@@ -45,7 +45,7 @@ export const buildsLists = throughCalls((statement) => isBoxed(statement) || und
 const hostWork = throughCalls((statement): string | undefined => {
   if (statement.kind === "print" || statement.kind === "text") return "it prints";
   if (statement.kind === "foreign") return "it does `IO`, or calls a C function";
-  if (statement.kind === "grow") return "it grows a table";
+  if (statement.kind === "grow") return LISTS;
   if (assignedBy(statement).some((target) => target.global)) return "it sets a top-level value";
   return isBoxed(statement) ? LISTS : undefined;
 });
