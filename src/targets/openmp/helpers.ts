@@ -19,16 +19,14 @@ type Case = {
 const isMacro = (expr: Expr | undefined): boolean =>
   expr?.kind === "variable" && expr.variable.global?.isMacro === true;
 
-/** The position of the definition of a block's length, which is its width in all blocks but the last. */
-function lengthIn(body: readonly Statement[]): (Case & { readonly position: number }) | undefined {
-  for (const [position, statement] of body.entries()) {
-    if (statement.kind !== "define") return undefined;
-    const { variable, value } = statement;
-    const [width] = value.kind === "prim" && value.op === "min" ? value.args : [];
-    if (width && (width.kind === "literal" || isMacro(width)))
-      return { position, variable, condition: prim("eq", read(variable), width), constant: width };
-  }
-  return undefined;
+/** The length of a block, which is its width in all blocks but the last. */
+function lengthIn(statement: Statement): Case[] {
+  if (statement.kind !== "define") return [];
+  const { variable, value } = statement;
+  const [width] = value.kind === "prim" && value.op === "min" ? value.args : [];
+  return width && (width.kind === "literal" || isMacro(width))
+    ? [{ variable, condition: prim("eq", read(variable), width), constant: width }]
+    : [];
 }
 
 /** A choice between two widths of vectors. */
@@ -79,10 +77,17 @@ class Blocks {
     });
 
   private withBodyOutlined(loop: For, name: string): For {
-    const length = lengthIn(loop.body);
+    // A collapsed loop also defines the lengths of the blocks around it.
+    const leading = loop.body.slice(
+      0,
+      Math.max(
+        0,
+        loop.body.findIndex(({ kind }) => kind !== "define"),
+      ),
+    );
     const own =
       Math.max(
-        length?.position ?? -1,
+        leading.findLastIndex((statement) => lengthIn(statement).length > 0),
         loop.body.findLastIndex((statement) => widthIn(statement).length > 0),
       ) + 1;
     const body = loop.helper?.variesBy === "width" ? withStartsMarked(loop.body.slice(own)) : loop.body.slice(own);
@@ -91,15 +96,20 @@ class Blocks {
       : undefined;
     if (call === undefined) return loop;
     const used = new Set(mentionsIn(body));
-    const known = loop.helper?.variesBy === "width" ? this.widths.find(({ variable }) => used.has(variable)) : length;
-    const calls: Statement = known
-      ? {
-          kind: "if",
-          condition: known.condition,
-          whenTrue: [call([known.variable, known.constant])],
-          whenFalse: [call(known.otherwise && [known.variable, known.otherwise])],
-        }
-      : call();
+    const isUsed = ({ variable }: Case): boolean => used.has(variable);
+    const cases =
+      loop.helper?.variesBy === "width"
+        ? this.widths.filter(isUsed).slice(0, 1)
+        : leading.flatMap(lengthIn).filter(isUsed);
+    const calls: Statement =
+      cases.length > 0
+        ? {
+            kind: "if",
+            condition: cases.map(({ condition }) => condition).reduce((x, y) => prim("and", x, y)),
+            whenTrue: [call(new Map(cases.map(({ variable, constant }) => [variable, constant])))],
+            whenFalse: [call(new Map(cases.map(({ variable, otherwise }) => [variable, otherwise ?? read(variable)])))],
+          }
+        : call();
     return { ...loop, body: [...loop.body.slice(0, own), calls] };
   }
 }

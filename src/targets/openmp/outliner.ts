@@ -1,6 +1,6 @@
 // Makes a piece of a function into a function of its own, which the C compiler always inlines.
 import type { Callee } from "../../ir/flat/ir.js";
-import { index, newVariable, read, sameExpr } from "../../ir/imp/build.js";
+import { index, newVariable, read } from "../../ir/imp/build.js";
 import type { Expr, Procedure, Statement, Variable } from "../../ir/imp/ir.js";
 import { allStatements, assignedBy, declaredBy, mentionsIn, substituteAll } from "../../ir/imp/traverse.js";
 import { type Overlap, overlapIn } from "../../lower/tidy/aliases.js";
@@ -32,8 +32,8 @@ export class Outliner {
     this.overlap = overlapIn(fn);
   }
 
-  /** Makes the function, and gives a way to call it, perhaps with a value in place of one variable. */
-  outline(name: string, body: readonly Statement[]): ((given?: readonly [Variable, Expr]) => Statement) | undefined {
+  /** Makes the function, and gives a way to call it, perhaps with values in place of some variables. */
+  outline(name: string, body: readonly Statement[]): ((given?: ReadonlyMap<Variable, Expr>) => Statement) | undefined {
     const inside = allStatements(body);
     const declared = new Set(inside.map(declaredBy));
     const free = [...new Set(mentionsIn(body))].filter((variable) => !declared.has(variable) && !variable.global);
@@ -93,7 +93,7 @@ export class Outliner {
       callee,
       args: ordered.map((variable): Expr => {
         if (assigned.has(variable)) return { kind: "address", place: read(variable) };
-        return given && sameExpr(read(variable), read(given[0])) ? given[1] : read(variable);
+        return given?.get(variable) ?? read(variable);
       }),
     });
   }
