@@ -124,7 +124,7 @@ type Division = Wrapping & {
   readonly body: readonly Statement[];
 };
 
-function divideWork(nest: Nest, size: Expr, teams: ReturnType<typeof formTeams>): Division {
+function divideWork(context: Context, nest: Nest, size: Expr, teams: ReturnType<typeof formTeams>): Division {
   const [thread, threads] = [intrinsic("grid_thread"), intrinsic("grid_threads")];
   if (teams) {
     const [teamSize, lane] = [named("team_size"), named("lane")];
@@ -139,7 +139,13 @@ function divideWork(nest: Nest, size: Expr, teams: ReturnType<typeof formTeams>)
   }
   if (scratchIn(nest.body).length === 0) return { threads: size, start: thread, step: threads, body: nest.body };
   const workers = named("workers");
-  const { bytes, before, body, after } = shareScratch(nest.body, new Definitions(loopsOf(nest)), read(workers), thread);
+  const { bytes, before, body, after } = shareScratch(
+    context,
+    nest.body,
+    new Definitions(loopsOf(nest)),
+    read(workers),
+    thread,
+  );
   return {
     before: [define(workers, intrinsic("workers", size, bytes)), ...before],
     after,
@@ -157,7 +163,7 @@ export function launchGrid(context: Context, nest: Nest, purpose?: { kind: strin
   const { levels } = nest;
   const teams = formTeams(nest);
   const { before, size } = nameSize(teams ? "segments" : "iterations", sizeOf(levels));
-  const division = divideWork(nest, size, teams);
+  const division = divideWork(context, nest, size, teams);
 
   const sums = sumsOfNest(nest);
   const inside = declaredIn(nest.body);

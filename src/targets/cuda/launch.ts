@@ -1,5 +1,5 @@
 // Turns code into a kernel and its launch, and gives threads their scratch.
-import { index, plus, read, times } from "../../ir/imp/build.js";
+import { index, integerOf, plus, prim, read, select, times } from "../../ir/imp/build.js";
 import type { Expr, Statement, Variable } from "../../ir/imp/ir.js";
 import { freshen } from "../../ir/imp/rename.js";
 import {
@@ -11,6 +11,7 @@ import {
   subexpressions,
 } from "../../ir/imp/traverse.js";
 import { defined } from "../../support/assert.js";
+import { outOfMemoryIn } from "../../support/failure.js";
 import type { Span } from "../../support/source.js";
 import { type Definitions, mayFailIn, type Of, sourcesOf } from "./analysis.js";
 import { allocate, bytesOf, define, partOf, poolOf, product, release } from "./code.js";
@@ -62,16 +63,40 @@ function escaping(statements: readonly Statement[]): Set<Variable> {
   return new Set(allStatements(statements).flatMap(expressionsOf).flatMap(subexpressions).flatMap(sourcesOf));
 }
 
+/** No thread is given a larger table. */
+const MOST_BYTES = 2n ** 33n;
+
+/** A table that the code may never reach, and that is too large, gets no room. It fails only if it is reached. */
+function roomFor(table: Of<"allocate">, bound: Expr, isSure: boolean, span: Span): { count: Expr; check: Statement[] } {
+  const bytes = bytesOf(bound, table.variable.scalar);
+  if (isSure || (integerOf(bytes) ?? MOST_BYTES) < MOST_BYTES) return { count: bound, check: [] };
+  const condition = prim("ge", bytes, index(MOST_BYTES));
+  const fail = { kind: "fail", failure: outOfMemoryIn(span) } as const;
+  return {
+    count: select(condition, index(0), bound),
+    check: [{ kind: "if", condition, whenTrue: [fail], whenFalse: [] }],
+  };
+}
+
 /**
  * Replaces the allocations in `body` by shares of tables that the host allocates for `workers` threads. The shares
  * are interleaved where they can be, so that neighbouring threads touch neighbouring memory.
  */
-export function shareScratch(body: readonly Statement[], known: Definitions, workers: Expr, worker: Expr): Scratch {
+export function shareScratch(
+  { owner }: Context,
+  body: readonly Statement[],
+  known: Definitions,
+  workers: Expr,
+  worker: Expr,
+): Scratch {
   const whole = escaping(body);
   const pools = new Map(
-    scratchIn(body).map(({ variable, count }) => [
-      variable,
-      { table: poolOf(variable), count: defined(known.upperBound(count), "bound") },
+    scratchIn(body).map((item) => [
+      item.variable,
+      {
+        table: poolOf(item.variable),
+        ...roomFor(item, defined(known.upperBound(item.count), "bound"), body.includes(item), owner.span),
+      },
     ]),
   );
   const interleave = <E extends Expr>(expr: E): E => {
@@ -85,7 +110,7 @@ export function shareScratch(body: readonly Statement[], known: Definitions, wor
         statement.kind === "allocate" || statement.kind === "release" ? pools.get(statement.variable) : undefined;
       if (pool && statement.kind === "allocate") {
         const stride = whole.has(statement.variable) ? pool.count : index(1);
-        return [define(statement.variable, partOf(pool.table, worker, stride))];
+        return [...pool.check, define(statement.variable, partOf(pool.table, worker, stride))];
       }
       return pool ? [] : [mapBodies(mapExpressions(statement, interleave, interleave), rewrite)];
     });

@@ -84,7 +84,7 @@ export function launchOneThread(
     [loop],
     locals.map(({ variable, local }) => [variable, read(local)]),
   );
-  const scratch = shareScratch(own, new Definitions(own), index(1), index(0));
+  const scratch = shareScratch(context, own, new Definitions(own), index(1), index(0));
   const body = [
     ...locals.map(({ variable, local }) => declare(local, read(variable))),
     ...scratch.body,
