@@ -3,6 +3,7 @@
 import { suite } from "uvu";
 import * as assert from "uvu/assert";
 import { concurrentTests } from "../support/concurrent.js";
+import { MACHINE_NAMES } from "../support/machines.js";
 import { sameResult } from "../support/results.js";
 import { countOr, diceFor, examineBatch, SEED, widthFor } from "./families.js";
 import { differentiated } from "./generators/differentiable.js";
@@ -53,7 +54,9 @@ const cases = [];
 for (let start = 0; start < COUNT; start += BATCH_SIZE) {
   const pairs = Array.from({ length: Math.min(BATCH_SIZE, COUNT - start) }, (_, k) => pairOf(start + k));
   const float = widthFor("functions", start / BATCH_SIZE);
-  cases.push([`${start + 1} to ${start + pairs.length}`, () => check(pairs, { float })]);
+  for (const machine of MACHINE_NAMES) {
+    cases.push([`${start + 1} to ${start + pairs.length} (${machine})`, () => check(pairs, { float, machine })]);
+  }
 }
 
 const test = suite("code that must not run");
