@@ -1,7 +1,7 @@
 // Destination passing: decides where each new table is built, so that it need not be copied there afterwards.
 
 import { isIndirect, isSmall, isTable, pathAtoms } from "../ir/flat/atoms.js";
-import { changes, effectsOf } from "../ir/flat/effects.js";
+import { changes, effectsOf, mayRelyOn } from "../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, Lambda, Path, Var } from "../ir/flat/ir.js";
 import { lastUses, lendersOf, snapshotsOf } from "../ir/flat/liveness.js";
 import { traitsOf } from "../ir/flat/traits.js";
@@ -124,6 +124,7 @@ class BlockPlanner {
     const start = this.starts.get(value) ?? 0;
     if ([ref, ...pathAtoms(path)].some((atom) => (this.positions.get(atom) ?? -1) >= start)) return;
     const building = this.block.bindings.slice(start, position);
+    if (mayRelyOn(put, building.slice(1))) return;
     const isUnused = !building.some((binding) => effectsOf(binding).refs.has(ref)) && !this.isBorrowedAt(ref, start);
     if (isUnused || this.mayOverwrite(put, start, position)) {
       this.plan.homes.set(value, { kind: "part", ref, path });

@@ -1,6 +1,6 @@
 // What a binding does besides computing its results, and so what it may be moved past.
 
-import type { Binding, Block, Var } from "./ir.js";
+import type { Binding, Block, Expr, Var } from "./ir.js";
 import { type Access, traitsOf } from "./traits.js";
 import { childrenOf } from "./traverse.js";
 
@@ -54,6 +54,11 @@ export function conflict(a: Effects, b: Effects): boolean {
     const other = b.refs.get(ref);
     return other !== undefined && (other !== access || access === "write" || access === "combine");
   });
+}
+
+/** Whether a check among these earlier bindings may be what makes the node valid, so that it cannot overtake them. */
+export function mayRelyOn(expr: Expr, earlier: readonly Binding[]): boolean {
+  return traitsOf(expr).guarded && earlier.some((binding) => effectsOf(binding).fails);
 }
 
 /** Whether a loop with these effects may run its iterations at the same time. */

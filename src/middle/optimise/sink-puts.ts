@@ -1,6 +1,7 @@
 // `r := if c then a else b` on tables becomes a `put` in each branch. A branch that builds its table then builds
 // it in place, and one that keeps the old state does nothing.
 import { isIndirect, positionIn } from "../../ir/flat/atoms.js";
+import { mayRelyOn } from "../../ir/flat/effects.js";
 import type { Atom, Binding, Block, Expr, Procedure } from "../../ir/flat/ir.js";
 import { lastUses } from "../../ir/flat/liveness.js";
 import { freeVars, mapBlocks, withBindings } from "../../ir/flat/traverse.js";
@@ -26,6 +27,7 @@ function mayMove(block: Block, put: Put, start: number, position: number): boole
   return (
     last.get(put.value) === position &&
     !between.some(interferes) &&
+    !mayRelyOn(put, between) &&
     !block.bindings.slice(start, position).some(provides)
   );
 }
