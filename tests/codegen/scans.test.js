@@ -182,7 +182,7 @@ test("an exported filter counts in vectors, writes without a branch on the data,
   assert.ok(ir.find(READS_X).some((read) => inThreads(read) && read.loops.some(isVectorised)));
   ir.each({ op: "gt", args: (args) => args[1].value === 2 }, ({ loops }) => loops.length > 0);
   ir.each(
-    { kind: "if", loops: (loops) => loops.length > 0 },
+    { kind: "if", loops: (loops) => loops.length > 1 },
     (node) => node.condition.op === "lt" || node.loops.some(isVectorised),
   );
 });

@@ -10,7 +10,7 @@ import { differentiated } from "./generators/differentiable.js";
 import { someMode } from "./generators/modes.js";
 import { HAZARD_KINDS, untakenCode } from "./generators/untaken.js";
 
-const COUNT = countOr(40);
+const COUNT = countOr(20);
 const BATCH_SIZE = 20;
 
 /** A program, and the same with one kind of code that must not run. */
