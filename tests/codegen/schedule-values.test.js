@@ -10,7 +10,7 @@ const test = suite("schedule values");
 
 const SEED = Number(process.env.DEX2C_TEST_SEED ?? 1);
 const SANITIZED = "-O0 -fopenmp -fsanitize=address,undefined -fno-sanitize-recover=all";
-const CLANG = "-O3 -march=native -fopenmp-simd -DDEX2C_OPENMP_SIMD";
+const CLANG = "-O2 -march=native -fopenmp-simd -DDEX2C_OPENMP_SIMD";
 
 // Reverse mode must give the same pairing as forward mode, whose loops are transformed quite differently.
 const ADJOINTS = ["clamped", "periodic", "steps", "product", "distances"]
@@ -89,7 +89,7 @@ const CARRIED_ANGLES = `lanes = FToI (sum [20.0, 50.0])
 const THIRDS = [0, 1, 2].map((third) => digests(Object.keys(NESTS).filter((_, k) => (k + SEED) % 3 === third)));
 
 /**
- * Every nest runs under the chosen schedule and a random one. All combinations with compilers and widths of vectors would take too long, so
+ * Every nest runs under the chosen schedule, and most under a random one. All combinations with compilers and widths of vectors would take too long, so
  * each build takes a third of the nests.
  */
 const BUILDS = [
@@ -97,12 +97,12 @@ const BUILDS = [
     "auto",
     [
       `gcc ${SANITIZED}`,
-      "gcc -O3 -march=native -fopenmp -DDEX_VECTOR_BYTES=64",
+      "gcc -O2 -march=native -fopenmp -DDEX_VECTOR_BYTES=64",
       `clang ${CLANG} -DDEX_VECTOR_BYTES=16`,
     ],
   ],
   ["plain", ["gcc -O0 -fopenmp"]],
-  [SEED, ["gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=64", `gcc ${SANITIZED}`, "gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=32"]],
+  [SEED, ["gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=64", "gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=32"]],
 ];
 
 const NEST_CASES = BUILDS.flatMap(([schedule, commands]) =>

@@ -21,12 +21,15 @@ function toleranceOf(name) {
   return name.startsWith("examples/") ? 1e-4 : 5e-6;
 }
 
+const interpretations = new Map();
+
 async function check(name, machine) {
   const text = readFileSync(new URL(name, ROOT), "utf8");
   const { problems, reference, files } = await examine(name, text, {
     recorded: true,
     tolerance: toleranceOf(name),
     machine,
+    interpretations,
   });
   assert.ok(problems.length === 0, problems.join("\n\n"));
   assert.ok(reference.length > 0, `${name} prints nothing`);
