@@ -1,6 +1,7 @@
 // The order of the passes, for each target. docs/architecture.md says what each one does.
 
 import type { Procedure } from "../ir/flat/ir.js";
+import { haveOneOutline } from "../ir/flat/outline.js";
 import type * as imp from "../ir/imp/ir.js";
 import { nestScheduler } from "../loops/apply.js";
 import { reduceExtremes } from "../loops/device-extremes.js";
@@ -56,7 +57,7 @@ const CLEAN_UP: readonly Pass<Procedure>[] = [rebuild, dropDeadCode];
 const DEEP_CLEAN_UP: Pipeline<Procedure> = [dropDeadCode, ...CLEAN_UP, ...CLEAN_UP, ...CLEAN_UP];
 
 const once = (...passes: readonly Pass<Procedure>[]): Pipeline<Procedure> =>
-  passes.flatMap((pass) => [pass, ...CLEAN_UP]);
+  passes.map((pass) => ({ once: pass, isAlike: haveOneOutline, afterChange: CLEAN_UP }));
 
 const repeat = (...passes: readonly Pass<Procedure>[]): Repeat<Procedure> => ({
   repeat: passes,
@@ -81,7 +82,8 @@ const FINISHING: Pipeline<Procedure> = [
   dropProvenTests,
   spellIdioms,
   dropDeadCode,
-  ...once(hoistUnguarded),
+  hoistUnguarded,
+  ...CLEAN_UP,
   checkSizesFirst,
 ];
 

@@ -6,7 +6,14 @@ export type Pass<P> = (program: P) => P;
 /** Runs its passes in rounds until none finds anything to do, which a pass shows by giving back its very argument. */
 export type Repeat<P> = { readonly repeat: readonly Pass<P>[]; readonly afterChange: readonly Pass<P>[] };
 
-export type Pipeline<P> = readonly (Pass<P> | Repeat<P>)[];
+/** Runs its pass, and then the others unless what it gives `isAlike`. Most passes find nothing in most functions. */
+export type Once<P> = {
+  readonly once: Pass<P>;
+  readonly isAlike: (before: P, after: P) => boolean;
+  readonly afterChange: readonly Pass<P>[];
+};
+
+export type Pipeline<P> = readonly (Pass<P> | Repeat<P> | Once<P>)[];
 
 /** A round fuses one more level of each nest, so this is rarely reached. */
 const ROUND_LIMIT = 16;
@@ -36,6 +43,10 @@ function runRounds<P>(ir: Ir<P>, { repeat, afterChange }: Repeat<P>, original: P
 export function runPasses<P>(ir: Ir<P>, passes: Pipeline<P>, program: P, verify: boolean): P {
   return passes.reduce<P>((before, pass) => {
     if ("repeat" in pass) return runRounds(ir, pass, before, verify);
+    if ("once" in pass) {
+      const made = runPasses(ir, [pass.once], before, verify);
+      return pass.isAlike(before, made) ? made : runPasses(ir, pass.afterChange, made, verify);
+    }
     const after = pass(before);
     if (verify && after !== before) verifyAfter(ir, pass.name, after);
     return after;
