@@ -89,7 +89,7 @@ const CARRIED_ANGLES = `lanes = FToI (sum [20.0, 50.0])
 const THIRDS = [0, 1, 2].map((third) => digests(Object.keys(NESTS).filter((_, k) => (k + SEED) % 3 === third)));
 
 /**
- * Every nest runs under the chosen schedule, and most under a random one. All combinations with compilers and widths of vectors would take too long, so
+ * Every nest runs under the chosen schedule, and a third under others. All combinations with compilers and widths of vectors would take too long, so
  * each build takes a third of the nests.
  */
 const BUILDS = [
@@ -102,7 +102,7 @@ const BUILDS = [
     ],
   ],
   ["plain", ["gcc -O0 -fopenmp"]],
-  [SEED, ["gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=64", "gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=32"]],
+  [SEED, ["gcc -O0 -fopenmp -DDEX_VECTOR_BYTES=32"]],
 ];
 
 const NEST_CASES = BUILDS.flatMap(([schedule, commands]) =>

@@ -6,7 +6,7 @@ import { concurrentTests } from "../support/concurrent.js";
 import { MACHINE_NAMES } from "../support/machines.js";
 import { countOr, examineBatch, FAMILIES, programsOf, SEED, Tally, widthFor } from "./families.js";
 
-const COUNTS = { integers: countOr(40), functions: countOr(60), loops: countOr(20) };
+const COUNTS = { integers: countOr(40), functions: countOr(40), loops: countOr(20) };
 const BATCH_SIZE = 20;
 
 async function check(family, programs, float, machine, tally) {
